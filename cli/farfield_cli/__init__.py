@@ -1,0 +1,1 @@
+"""The farfield command and the Python client."""

@@ -1,0 +1,1 @@
+"""The science of Farfield. Research software, not a medical device."""

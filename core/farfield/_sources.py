@@ -1,0 +1,76 @@
+"""Sources: named time courses with a map or a position, whichever method made them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from farfield._errors import InputError
+from farfield._types import Floats, Ints
+from farfield.preprocessing._timeline import Timeline
+
+ARTIFACT = "sources.npz"
+
+
+@dataclass(frozen=True)
+class Sources:
+    names: tuple[str, ...]
+    courses: Floats
+    """(sources, samples)."""
+    timeline: Timeline
+    chosen: tuple[str, ...]
+    """The sources that later steps use unless the user names others, best first."""
+    spikes: Mapping[str, Ints] = field(default_factory=dict)
+    """The samples at which a source's spikes peak."""
+    channels: tuple[str, ...] = ()
+    maps: Floats | None = None
+    """(channels, sources): what one unit of a time course puts on each channel, in SI units."""
+    positions: Floats | None = None
+    """(sources, 3), in metres."""
+
+    def rows(self, names: Sequence[str] | None) -> list[int]:
+        """The rows of the named sources, or of the chosen ones."""
+        wanted = self.chosen if names is None else list(dict.fromkeys(names))
+        unknown = [name for name in wanted if name not in self.names]
+        if unknown:
+            known = f"{self.names[0]} to {self.names[-1]}" if self.names else "none"
+            raise InputError(
+                f"There is no component {', '.join(unknown)}. The components are {known}."
+            )
+        return [self.names.index(name) for name in wanted]
+
+
+def save_sources(path: Path, sources: Sources) -> None:
+    spikes = [sources.spikes.get(name, np.empty(0, int)) for name in sources.names]
+    optional = {"maps": sources.maps, "positions": sources.positions}
+    np.savez(
+        path,
+        allow_pickle=False,
+        names=np.array(sources.names, str),
+        courses=sources.courses.astype(np.float32, copy=False),
+        sfreq_hz=sources.timeline.sfreq_hz,
+        starts_s=sources.timeline.starts_s,
+        bounds=sources.timeline.bounds,
+        chosen=np.array(sources.chosen, str),
+        spikes=np.concatenate([np.empty(0, int), *spikes]),
+        spike_counts=np.array([len(samples) for samples in spikes], int),
+        channels=np.array(sources.channels, str),
+        **{name: array for name, array in optional.items() if array is not None},
+    )
+
+
+def load_sources(path: Path) -> Sources:
+    with np.load(path) as stored:
+        names = tuple(stored["names"].tolist())
+        spikes = np.split(stored["spikes"], np.cumsum(stored["spike_counts"]))
+        return Sources(
+            names=names,
+            courses=stored["courses"],
+            timeline=Timeline(float(stored["sfreq_hz"]), stored["starts_s"], stored["bounds"]),
+            chosen=tuple(stored["chosen"].tolist()),
+            spikes=dict(zip(names, spikes, strict=False)),
+            channels=tuple(stored["channels"].tolist()),
+            maps=stored.get("maps"),
+            positions=stored.get("positions"),
+        )

@@ -1,0 +1,89 @@
+"""What a job sees of the world: its inputs, a folder for artifacts, and a progress line."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+from farfield._errors import InputError
+from farfield._types import Progress, no_progress
+from farfield.io._contacts import Contacts
+from farfield.io._open import open_contacts, open_events, open_recording
+from farfield.io._recording import Event, Recording
+
+
+class StoredFile(BaseModel):
+    """An upload, with the options of the revision that the job names."""
+
+    path: Path
+    options: dict[str, Any] = {}
+
+
+class StoredJob(BaseModel):
+    """A job that another one reads. `result` is `None` until it has succeeded."""
+
+    id: str
+    kind: str
+    params: dict[str, Any]
+    inputs: dict[str, "StoredFile | StoredJob"] = {}
+    steps: dict[str, "StoredJob"] = {}
+    result: dict[str, Any] | None = None
+    artifacts: dict[str, Path] = {}
+    provenance: dict[str, Any] = {}
+
+
+@dataclass(frozen=True)
+class Context:
+    """One job's inputs and outputs."""
+
+    inputs: Mapping[str, StoredFile | StoredJob]
+    cache: Path
+    """A folder shared between jobs, for what can be made again."""
+    output: Path | None = None
+    """The empty folder for artifacts; `None` while a job is only being checked."""
+    steps: Mapping[str, StoredJob] = field(default_factory=dict)
+    provenance: Mapping[str, Any] = field(default_factory=dict)
+    """This job's record so far, for the report."""
+    progress: Progress = no_progress
+
+    def has(self, role: str) -> bool:
+        return role in self.inputs
+
+    def file(self, role: str) -> StoredFile:
+        found = self.inputs.get(role)
+        if not isinstance(found, StoredFile):
+            raise InputError(f"This job needs the input '{role}'. Add the id of an upload.")
+        return found
+
+    def job(self, role: str) -> StoredJob:
+        found = self.inputs.get(role)
+        if not isinstance(found, StoredJob):
+            raise InputError(f"This job needs the input '{role}'. Add the id of a job.")
+        return found
+
+    def of(self, job: StoredJob) -> "Context":
+        """The inputs that another job saw."""
+        return Context(job.inputs, self.cache, steps=job.steps, provenance=job.provenance)
+
+    def recording(self, role: str = "recording") -> Recording:
+        stored = self.file(role)
+        return open_recording(stored.path, stored.options, self.cache)
+
+    def contacts(self, role: str = "electrodes") -> Contacts:
+        stored = self.file(role)
+        return open_contacts(stored.path, stored.options, self.cache)
+
+    def contacts_if_any(self, role: str = "electrodes") -> Contacts | None:
+        return self.contacts(role) if self.has(role) else None
+
+    def events(self, recording: Recording, role: str = "events") -> tuple[Event, ...]:
+        stored = self.file(role)
+        return open_events(stored.path, stored.options, recording)
+
+    def artifact(self, name: str) -> Path:
+        """Where to write the artifact of this name."""
+        if self.output is None:
+            raise RuntimeError("A job that is only being checked has no artifacts.")
+        return self.output / name

@@ -1,0 +1,1 @@
+"""Links between time courses, and who leads."""

@@ -1,0 +1,1 @@
+"""Readers of recordings, coordinates, events and anatomy, and exports."""

@@ -1,0 +1,1 @@
+"""From a map to a position, and how far to trust it."""

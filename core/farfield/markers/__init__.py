@@ -1,0 +1,1 @@
+"""Markers of epileptic activity in a time course."""

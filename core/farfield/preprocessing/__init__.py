@@ -1,0 +1,1 @@
+"""From a recording to clean signals: channel choice, montage, filters, bad spans."""

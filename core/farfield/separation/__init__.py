@@ -1,0 +1,1 @@
+"""Blind source separation, and what each component is."""

@@ -1,0 +1,1 @@
+"""Settings, tables, job states, blobs and the queue's handle."""
