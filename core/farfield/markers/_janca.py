@@ -1,0 +1,58 @@
+"""The spike detector of Janca 2015: peaks of an envelope above its own log-normal background."""
+
+import numpy as np
+from scipy import fft, ndimage, signal
+
+from farfield._types import Floats, Ints
+from farfield.preprocessing._timeline import Timeline
+
+_BAND_HZ = (10.0, 60.0)
+_RATE_HZ = 200.0
+_WINDOW_S = 5
+_MERGE_S = 0.12
+_EDGE_S = 0.25
+
+
+def _envelope(course: Floats, sfreq_hz: float) -> Floats:
+    """Band-pass at zero phase and take the analytic signal, in one transform."""
+    pad = min(len(course) - 1, int(sfreq_hz))
+    padded = np.pad(course - course.mean(), pad, "reflect", reflect_type="odd")
+    size = fft.next_fast_len(len(padded), real=True)
+    frequency = fft.rfftfreq(size, 1 / sfreq_hz)
+    low, high = _BAND_HZ
+    gain = np.interp(frequency, [0.6 * low, low, high, 1.1 * high], [0, 2, 2, 0])
+    return np.abs(fft.ifft(fft.rfft(padded, size) * gain, size)[pad : pad + len(course)])
+
+
+def _background(envelope: Floats, sfreq_hz: float) -> Floats:
+    """Mode plus median of a log-normal fitted in sliding windows."""
+    stride = max(1, int(sfreq_hz // _RATE_HZ))
+    log = np.log(np.maximum(envelope[::stride], 1e-6 * envelope.max()), dtype=float)
+    width = min(len(log), int(_WINDOW_S * sfreq_hz / stride))
+
+    def slide(values: Floats) -> Floats:
+        return ndimage.uniform_filter1d(values, width)
+
+    mean = slide(log)
+    variance = slide(log**2) - mean**2
+    mean, variance = slide(slide(mean)), slide(slide(variance))
+    return np.repeat(np.exp(mean - variance) + np.exp(mean), stride)[: len(envelope)]
+
+
+def detect_spikes(course: Floats, timeline: Timeline, threshold: float = 3.65) -> Ints:
+    """The samples at which the envelope of each spike peaks. Mains must be removed beforehand."""
+    sfreq_hz = timeline.sfreq_hz
+    edge = int(np.ceil(_EDGE_S * sfreq_hz))
+    found = [np.empty(0, int)]
+    for piece in timeline.pieces:
+        part = course[piece]
+        if len(part) < 4 * edge or np.ptp(part) == 0:
+            continue
+        envelope = _envelope(part, sfreq_hz)
+        peaks, _ = signal.find_peaks(
+            envelope,
+            height=threshold * _background(envelope, sfreq_hz),
+            distance=max(1, _MERGE_S * sfreq_hz),
+        )
+        found.append(piece.start + peaks[(peaks >= edge) & (peaks < len(part) - edge)])
+    return np.concatenate(found)
