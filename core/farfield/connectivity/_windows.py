@@ -1,0 +1,99 @@
+"""Slide a lagged measure of coupling along a recording."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+
+from farfield._threads import core_count
+from farfield._types import Floats, Ints, Progress, no_progress
+from farfield.preprocessing._timeline import Timeline
+
+Measure = Callable[[Floats, int], Floats]
+"""From (signals, window + 2·max_lag) and `max_lag` to (predictor, target, 2·max_lag + 1)."""
+
+MAX_BLOCKS = 24
+
+
+@dataclass(frozen=True)
+class Windows:
+    """All in samples."""
+
+    starts: Ints
+    length: int
+    max_lag: int
+
+    @classmethod
+    def along(cls, timeline: Timeline, length: int, step: int, max_lag: int) -> "Windows":
+        """The windows that fit within one piece, with their lags."""
+        starts = [
+            np.arange(piece.start + max_lag, piece.stop - length - max_lag + 1, step)
+            for piece in timeline.pieces
+        ]
+        return cls(np.concatenate(starts), length, max_lag)
+
+    def blocks(self) -> Ints:
+        """Number the windows by runs that share no sample; -1 for one that overlaps the last."""
+        apart, free = [], 0
+        for index, start in enumerate(self.starts):
+            if start >= free:
+                apart.append(index)
+                free = start + self.length
+        blocks = np.full(len(self.starts), -1)
+        blocks[apart] = np.arange(len(apart)) * min(MAX_BLOCKS, len(apart)) // max(len(apart), 1)
+        return blocks
+
+
+@dataclass(frozen=True)
+class Coupling:
+    values: Floats
+    """(windows, predictor, target): the largest value over the lags."""
+    lags: Ints
+    """The lag of each of `values`, in samples. Positive when the predictor comes first."""
+    profiles: Floats
+    """(blocks, predictor, target, lags): each block's share of the evidence-weighted mean."""
+
+
+def slide(
+    measure: Measure, signals: Floats, windows: Windows, progress: Progress = no_progress
+) -> Coupling:
+    """Apply `measure` to each window of `signals`, which are (signals, samples)."""
+    n, room = len(signals), windows.max_lag
+    blocks = windows.blocks()
+    salience = _salience(signals, windows)
+    total = salience[blocks >= 0].T @ salience[blocks >= 0]
+    values = np.empty((len(blocks), n, n), np.float32)
+    lags = np.empty(values.shape, np.int16)
+    profiles = np.zeros((blocks.max() + 1, n, n, 2 * room + 1), np.float32)
+
+    def run(members: Ints) -> None:
+        for w in members:
+            start = windows.starts[w]
+            by_lag = measure(signals[:, start - room : start + windows.length + room], room)
+            values[w] = by_lag.max(axis=2)
+            lags[w] = np.where(values[w] > 0, by_lag.argmax(axis=2) - room, 0)
+            if blocks[w] >= 0:
+                weight = np.outer(salience[w], salience[w]) / total
+                profiles[blocks[w]] += by_lag * weight[..., None].astype(np.float32)
+
+    # A block belongs to one thread, so the sums do not depend on the number of threads.
+    owners = np.maximum.accumulate(blocks)
+    tasks = [np.flatnonzero(owners == block) for block in range(len(profiles))]
+    with ThreadPoolExecutor(core_count()) as pool:
+        for done, _ in enumerate(pool.map(run, tasks), 1):
+            progress(done / len(tasks), "Measuring coupling")
+    return Coupling(values, lags, profiles)
+
+
+def _salience(signals: Floats, windows: Windows) -> Floats:
+    """(windows, signals): how far each window's peak stands out, whatever the other signals do.
+
+    The largest twentieth count alike, so that an artefact cannot outweigh the spikes.
+    """
+    peaks = np.array(
+        [np.ptp(signals[:, start : start + windows.length], axis=1) for start in windows.starts],
+        np.float64,
+    )
+    cap = np.quantile(peaks, 0.95, axis=0, method="lower")
+    return np.clip(peaks / np.where(cap > 0, cap, 1), 1e-3, 1) ** 3

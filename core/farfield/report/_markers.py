@@ -1,0 +1,49 @@
+"""A value for each channel, such as a spike rate, drawn on the contacts."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from farfield._types import Floats
+from farfield.io._contacts import Contacts
+from farfield.report._figure import box, data_uri
+from farfield.report._page import Block, Image, Paragraph
+from farfield.report._views import Views, frame_note, three_views
+
+
+@dataclass(frozen=True)
+class Marker:
+    title: str
+    unit: str
+    summary: str
+    """What was found, in a sentence."""
+    names: Sequence[str]
+    values: Floats
+    positions: Floats
+    """(channels, 3), in metres; NaN for a channel without a position."""
+
+
+def marker_blocks(
+    marker: Marker,
+    contacts: Contacts,
+    extent: Floats,
+    overlay: Callable[[Views], None] | None = None,
+) -> list[Block]:
+    """`overlay` draws more on top, within the points `extent`."""
+    placed = np.isfinite(marker.positions).all(axis=1)
+    if not marker.values.any():
+        return [Paragraph(marker.summary)]
+    with three_views(extent, contacts.frame, margin=0.75, template=False) as views:
+        views.contacts(contacts)
+        discs = views.values(marker.positions, marker.values, "magma_r", 0, marker.values.max())
+        if overlay:
+            overlay(views)
+        figure = views.figure
+        bar = figure.add_axes(box(figure, 9.8, 0.27, 0.1, figure.get_figheight() - 0.55))
+        figure.colorbar(discs, bar, label=marker.unit)
+        caption = f"A larger, darker disc is a higher value. {frame_note(contacts.frame)}"
+        if missing := np.count_nonzero(marker.values[~placed]):
+            caption += f" Channels with a value and no position, and so not drawn: {missing}."
+        image = Image(data_uri(figure), f"{marker.title} on the contacts", caption)
+    return [Paragraph(marker.summary), image]

@@ -1,0 +1,122 @@
+"""What every report says about located sources, whichever sensors recorded them."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from farfield._sources import Sources
+from farfield.analyses._network import LocatedSource, Network, RankedSource
+from farfield.report._figure import INK, PALETTE, box, canvas, data_uri
+from farfield.report._page import Badge, Block, Callout, Image, Swatch, Table, Tone, counted
+from farfield.report._traces import (
+    busiest,
+    draw_course,
+    draw_mean_spike,
+    draw_profile,
+    in_background_sd,
+)
+
+_TONES: dict[str, Tone] = {"reliable": "good", "uncertain": "caution", "unreliable": "bad"}
+_GREY = "#737d87"
+
+
+def source_colours(sources: Sequence[LocatedSource]) -> dict[str, str]:
+    """In the sources' order. An unreliable source is grey."""
+    unused = iter(PALETTE)
+    return {s.name: _GREY if s.reliability == "unreliable" else next(unused, INK) for s in sources}
+
+
+def verdict(source: LocatedSource) -> Badge:
+    return Badge(source.reliability, _TONES[source.reliability])
+
+
+def summary_blocks(network: Network, colours: Mapping[str, str], duration_s: float) -> list[Block]:
+    if not network.sources:
+        lines = [
+            f"Nothing in the {duration_s:,.0f} s analysed passed as a source of epileptic activity.",
+            "This does not rule one out. It may have been silent, faint or far from the sensors.",
+            "A longer recording, or one in sleep, may hold more spikes. You can also name the "
+            "components to locate.",
+        ]
+        return [Callout("No source found", lines)]
+    header = ["Source", "Location", "Why", "x, y, z (mm)", "95% radius (mm)", "Near"]
+    header += ["Fit", "Spikes", "Out-strength"]
+    rows: list[list[str | Badge | Swatch | list[str]]] = [
+        [
+            Swatch(source.name, colours[source.name]),
+            verdict(source),
+            source.reasons,
+            ", ".join(str(round(value)) for value in source.position_mm),
+            f"{source.confidence_radius_mm:.1f}",
+            _near(source),
+            f"{source.gof:.2f}",
+            str(source.n_spikes),
+            f"{source.out_strength:.2f}",
+        ]
+        for source in network.sources
+    ]
+    caption = (
+        f"Positions are in the frame “{network.frame}”. Fit is the share of the source's map that "
+        "one dipole explains. Out-strength sums the links that the source leads."
+    )
+    return [_headline(network, duration_s), Table(header, rows, (3, 4, 6, 7, 8), caption)]
+
+
+def _headline(network: Network, duration_s: float) -> Callout:
+    first = network.sources[0]
+    reliable = sum(source.reliability == "reliable" for source in network.sources)
+    title = (
+        f"{counted(len(network.sources), 'source')} in {duration_s:,.0f} s of recording, "
+        f"{reliable or 'none'} reliably located"
+    )
+    place = f"The location of {first.name} is {first.reliability}"
+    if first.reliability == "unreliable":
+        lines = [f"{place}. Do not rely on its coordinates."]
+    else:
+        near = f" Near: {_near(first)}." if _near(first) else ""
+        lines = [f"{place}, with a 95% radius of {first.confidence_radius_mm:.1f} mm.{near}"]
+    followers = [
+        f"{link.target} by {link.lag_ms:.0f} ms"
+        for link in network.links
+        if link.source == first.name and link.direction
+    ]
+    if followers:
+        lines.append(f"{first.name} leads {', '.join(followers)}.")
+    return Callout(title, lines, _TONES[first.reliability])
+
+
+def _near(source: RankedSource) -> str:
+    parts = [source.label] if source.label else []
+    if source.nearest_contact and source.nearest_contact_mm is not None:
+        parts.append(f"{source.nearest_contact} at {source.nearest_contact_mm:.0f}\u00a0mm")
+    return ", ".join(parts)
+
+
+def course_image(sources: Sources, row: int, colour: str) -> Image:
+    """The whole time course, its busiest seconds, the mean spike, and the map by channel."""
+    name, timeline = sources.names[row], sources.timeline
+    course = in_background_sd(sources.courses[row])
+    spikes = sources.spikes.get(name, np.empty(0, int))
+    with canvas(4.0) as figure:
+        whole = figure.add_axes(box(figure, 0.42, 2.95, 10, 0.8))
+        draw_course(whole, course, timeline, spikes, colour, slice(0, len(course)))
+        whole.set_title("Time course, s")
+        excerpt, span = (
+            figure.add_axes(box(figure, 0.42, 1.6, 7.2, 0.85)),
+            busiest(spikes, timeline),
+        )
+        draw_course(excerpt, course, timeline, spikes, colour, span)
+        excerpt.set_title("The shaded stretch, s")
+        whole.axvspan(*excerpt.get_xlim(), color=colour, alpha=0.1, lw=0)
+        mean = figure.add_axes(box(figure, 8.1, 0.25, 2.3, 2.2))
+        draw_mean_spike(mean, course, timeline, spikes, colour)
+        if sources.maps is not None:
+            profile = figure.add_axes(box(figure, 0.42, 0.25, 7.2, 0.85))
+            peak = np.abs(sources.maps[:, row]).max() or 1
+            draw_profile(profile, sources.channels, sources.maps[:, row] / peak, colour)
+            profile.set_title("Map by channel, relative to the largest")
+        caption = (
+            "Amplitudes are in standard deviations of the background. Triangles mark the detected "
+            "spikes, and the band around their mean holds 80% of them."
+        )
+        return Image(data_uri(figure), f"The time course, mean spike and map of {name}", caption)
