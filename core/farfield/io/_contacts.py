@@ -1,8 +1,16 @@
 """Located contacts."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
-from farfield._types import Floats
+from farfield._types import Answer, Floats
+
+
+class LeftOut(Answer):
+    """A channel or a contact that is not used."""
+
+    name: str
+    reason: str
 
 
 @dataclass(frozen=True)
@@ -15,3 +23,15 @@ class Contacts:
     frame: str
     """`mni`, `scanner`, `surface`, `acpc`, `head` or `unknown`."""
     warnings: tuple[str, ...] = ()
+    left_out: tuple[LeftOut, ...] = ()
+    """Rows of the table that hold no located contact."""
+    unit: str = "mm"
+    """The unit that the file's numbers were read in."""
+
+    def take(self, rows: Sequence[int]) -> "Contacts":
+        return replace(
+            self,
+            names=tuple(self.names[row] for row in rows),
+            positions=self.positions[list(rows)],
+            shafts=tuple(self.shafts[row] for row in rows),
+        )

@@ -1,16 +1,21 @@
 """A recording as every format presents it: a header in memory, and samples on demand."""
 
+from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import mne
 
+from farfield._errors import InputError
 from farfield._types import Floats
 
 ChannelType = Literal[
     "seeg", "ecog", "eeg", "mag", "grad", "ref_meg", "ecg", "eog", "emg", "stim", "misc"
 ]
+INTRACRANIAL: tuple[ChannelType, ...] = ("seeg", "ecog")
+ELECTRIC: tuple[ChannelType, ...] = (*INTRACRANIAL, "eeg")
+MEG: tuple[ChannelType, ...] = ("mag", "grad")
 
 
 @dataclass(frozen=True)
@@ -19,6 +24,14 @@ class Channel:
     """Unique within the recording."""
     type: ChannelType
     sfreq_hz: float
+    typed_by: Literal["name", "file", "user"] = "file"
+    """A type guessed from the name gives way to the coordinates."""
+    unit: Literal["V", "T", "T/m", "other", "unstated", "uncalibrated"] = "V"
+    """An `unstated` unit is taken for microvolts. `other` and `uncalibrated` are not scaled."""
+    scale: float = 1.0
+    """What the file's physical values are multiplied by."""
+    bad: bool = False
+    """Marked by the file or the user."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +50,16 @@ class Event:
 
 
 @dataclass(frozen=True)
+class Condition:
+    """One average of an evoked file. It is a segment, with an event at its time zero."""
+
+    name: str
+    segment: Segment
+    zero_s: float
+    n_averaged: int
+
+
+@dataclass(frozen=True)
 class Recording:
     sfreq_hz: float
     channels: tuple[Channel, ...]
@@ -48,3 +71,50 @@ class Recording:
     warnings: tuple[str, ...] = ()
     info: mne.Info | None = None
     """Sensors, projectors and head shape of a FIF, without the patient's identity."""
+    format: str = "memory"
+    first_sample: int = 0
+    """The number that MNE's event files give to the first sample."""
+    bad_spans: tuple[Segment, ...] = ()
+    conditions: tuple[Condition, ...] = ()
+    mains_hz: float | None = None
+    """As the file states it."""
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(channel.name for channel in self.channels)
+
+    @property
+    def duration_s(self) -> float:
+        """From the first sample to the end of the last, gaps included."""
+        return self.segments[-1].stop_s
+
+
+def sample_range(
+    segments: Sequence[Segment], sfreq_hz: float, start_s: float, stop_s: float
+) -> tuple[int, int, int]:
+    """The segment that holds a span, and the span's first and stop sample within that segment."""
+    index = max(bisect_right(segments, (start_s + stop_s) / 2, key=lambda s: s.start_s) - 1, 0)
+    segment = segments[index]
+    length = round((segment.stop_s - segment.start_s) * sfreq_hz)
+    first = round((start_s - segment.start_s) * sfreq_hz)
+    stop = round((stop_s - segment.start_s) * sfreq_hz)
+    if not -1 <= first <= stop <= length + 1:
+        raise InputError(
+            f"The span from {start_s:g} to {stop_s:g} s is not within one segment of the "
+            f"recording. The nearest segment runs from {segment.start_s:g} to {segment.stop_s:g} s."
+        )
+    return index, min(max(first, 0), length), min(max(stop, 0), length)
+
+
+def without(spans: Sequence[Segment], holes: Sequence[Segment]) -> list[Segment]:
+    """What is left of ordered `spans` outside `holes`. A hole of no length splits a span."""
+    left = []
+    holes = sorted(holes, key=lambda hole: hole.start_s)
+    for span in spans:
+        start = span.start_s
+        for hole in holes:
+            if hole.start_s < span.stop_s and hole.stop_s > start:
+                left.append(Segment(start, hole.start_s))
+                start = hole.stop_s
+        left.append(Segment(start, span.stop_s))
+    return [span for span in left if span.stop_s - span.start_s > 1e-9]

@@ -49,4 +49,6 @@ class Timeline:
         return samples[fits & (samples >= 0)]
 
     def _piece(self, samples: Ints) -> Ints:
-        return np.clip(np.searchsorted(self.bounds, samples, "right") - 1, 0, len(self.starts_s) - 1)
+        return np.clip(
+            np.searchsorted(self.bounds, samples, "right") - 1, 0, len(self.starts_s) - 1
+        )

@@ -1,0 +1,125 @@
+"""Zero-phase filtering and downsampling, a block at a time."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import product
+from math import ceil
+
+import mne
+import numpy as np
+from scipy import fft, signal
+
+from farfield._errors import InputError
+from farfield._types import Floats
+from farfield.preprocessing._params import SignalParams
+
+_BLOCK_SAMPLES = 2**15
+_BLOCK_VALUES = 2**21
+_MOST_HARMONICS = 40
+
+
+@dataclass(frozen=True)
+class Passband:
+    """What is kept of a recording: the resolved band and rate."""
+
+    sfreq_hz: float
+    band_hz: tuple[float, float] | None
+    ratio: Fraction
+    """The new rate over the recording's."""
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def new_sfreq_hz(self) -> float:
+        return self.sfreq_hz * self.ratio.numerator / self.ratio.denominator
+
+    def new_length(self, n_samples: int) -> int:
+        return ceil(n_samples * self.ratio)
+
+
+def resolve_band(sfreq_hz: float, params: SignalParams) -> Passband:
+    """Fit the defaults to the recording and to each other. Refuse choices that cannot hold."""
+    band, warnings = params.band_hz, []
+    rate = min(params.resample_hz or sfreq_hz, sfreq_hz)
+    if band and band[1] >= rate / 2 and rate < sfreq_hz and params.is_default("resample_hz"):
+        while rate < 2.5 * band[1]:
+            rate *= 2
+        rate = min(rate, sfreq_hz)
+        warnings.append(f"The rate is {rate:g} Hz, since band_hz reaches {band[1]:g} Hz.")
+    if band and band[1] >= rate / 2:
+        limit = "the recording's" if rate == sfreq_hz else "resample_hz's"
+        if not params.is_default("band_hz") or band[0] >= 0.4 * rate:
+            raise InputError(
+                f"band_hz reaches {band[1]:g} Hz, but {limit} Nyquist frequency is "
+                f"{rate / 2:g} Hz. Choose a band below it."
+            )
+        band = (band[0], 0.4 * rate)
+        warnings.append(f"The band ends at {band[1]:g} Hz, below {limit} Nyquist frequency.")
+    if isinstance(params.notch_hz, float | int) and params.notch_hz + 2 >= sfreq_hz / 2:
+        raise InputError(
+            f"notch_hz must be below the recording's Nyquist frequency, {sfreq_hz / 2:g} Hz."
+        )
+    ratio = Fraction(rate / sfreq_hz).limit_denominator(max(2000, ceil(sfreq_hz / rate)))
+    return Passband(sfreq_hz, band, ratio, tuple(warnings))
+
+
+def design_filter(passband: Passband, notch_hz: float | None) -> Floats:
+    """The symmetric taps of the band-pass, the notches and the anti-alias filter in one."""
+    sfreq_hz, nyquist = passband.sfreq_hz, passband.new_sfreq_hz / 2
+
+    def fir(low: float | None, high: float | None, **widths: float) -> Floats:
+        return mne.filter.create_filter(None, sfreq_hz, low, high, verbose="error", **widths)
+
+    taps, reach = np.ones(1), nyquist
+    if passband.band_hz or passband.ratio < 1:
+        low, high = passband.band_hz or (0.0, 0.8 * nyquist)
+        width = min(max(high / 4, 2.0), max(nyquist - high, 0.01), sfreq_hz / 2 - high)
+        taps, reach = fir(None, high, h_trans_bandwidth=width), high + width
+        if low:
+            taps = signal.fftconvolve(taps, fir(low, None))
+    lines = (notch_hz or 0) * np.arange(1, _MOST_HARMONICS + 1)
+    lowest = 0.75 * passband.band_hz[0] if passband.band_hz else 0
+    lines = lines[(lines > lowest) & (lines < min(reach, sfreq_hz / 2 - 2))]
+    return signal.fftconvolve(taps, _notches(lines, sfreq_hz)) if len(lines) else taps
+
+
+def _notches(lines_hz: Floats, sfreq_hz: float) -> Floats:
+    """One minus a narrow band-pass at each line: gone within 0.25 Hz, untouched past 1.5 Hz."""
+    half = round(1.4 * sfreq_hz)
+    low_pass = signal.firwin(2 * half + 1, 0.85, fs=sfreq_hz)
+    phases = 2 * np.pi * np.arange(-half, half + 1) / sfreq_hz
+    taps = -2 * low_pass * np.cos(np.outer(lines_hz, phases)).sum(0)
+    taps[half] += 1
+    return taps
+
+
+def filter_blocks(
+    read: Callable[[slice, int, int], Floats],
+    shape: tuple[int, int],
+    taps: Floats,
+    ratio: Fraction,
+) -> Iterator[tuple[slice, slice, Floats]]:
+    """Filter and resample a gap-free stretch by overlap-save. Yields rows, samples and values.
+
+    The ends are mirrored, so an offset leaves no step to ring. Cutting the spectrum resamples.
+    """
+    (n_rows, n_samples), up, down, half = shape, ratio.numerator, ratio.denominator, len(taps) // 2
+    margin = ceil((half + 8 * (ratio < 1) / ratio) / down) * down
+    wanted = min(max(_BLOCK_SAMPLES, 8 * margin), n_samples) + 2 * margin
+    size = fft.next_fast_len(ceil(wanted / down), real=True) * down
+    new_size, step, at_once = size * up // down, size - 2 * margin, max(_BLOCK_VALUES // size, 1)
+    gain = fft.rfft(np.roll(np.pad(taps, (0, size - len(taps))), -half)).real
+    gain = gain[: new_size // 2 + 1] * float(ratio)
+    for first, row in product(range(0, n_samples, step), range(0, n_rows, at_once)):
+        rows, stop = slice(row, row + at_once), min(first + step, n_samples)
+        into = slice(first * up // down, ceil(stop * ratio))
+        low, high = max(first - margin, 0), min(stop + margin, n_samples)
+        values = read(rows, low, high)
+        if margin:
+            before = margin - (first - low)
+            block = np.pad(values, ((0, 0), (before, size - before - high + low)), "reflect")
+            offset = block.mean(1, keepdims=True)
+            spectrum = fft.rfft((block - offset).astype(np.float32))[:, : len(gain)]
+            values = fft.irfft(spectrum * gain.astype(np.float32), new_size)
+            values = values[:, margin * up // down :] + offset * taps.sum()
+        yield rows, into, values[:, : into.stop - into.start]
