@@ -1,14 +1,22 @@
 """A value for each channel, such as a spike rate, drawn on the contacts."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from farfield._types import Floats
 from farfield.io._contacts import Contacts
 from farfield.report._figure import box, data_uri
-from farfield.report._page import Block, Image, Paragraph
+from farfield.report._page import (
+    Callout,
+    Image,
+    Section,
+    record_sections,
+    render_page,
+    warning_blocks,
+)
 from farfield.report._views import Views, frame_note, three_views
 
 
@@ -18,22 +26,42 @@ class Marker:
     unit: str
     summary: str
     """What was found, in a sentence."""
-    names: Sequence[str]
     values: Floats
     positions: Floats
     """(channels, 3), in metres; NaN for a channel without a position."""
 
 
-def marker_blocks(
+def render_marker(
+    marker: Marker,
+    contacts: Contacts | None,
+    warnings: Sequence[str],
+    details: Section,
+    params: Mapping[str, Any],
+    provenance: Mapping[str, Any],
+) -> str:
+    """The page of one marker's own job."""
+    images = marker_images(marker, contacts, contacts.positions) if contacts else []
+    return render_page(
+        marker.title,
+        [
+            Section("Summary", [Callout(marker.summary), *images]),
+            Section("What to bear in mind", warning_blocks(warnings)),
+            details,
+            *record_sections(params, provenance),
+        ],
+    )
+
+
+def marker_images(
     marker: Marker,
     contacts: Contacts,
     extent: Floats,
     overlay: Callable[[Views], None] | None = None,
-) -> list[Block]:
-    """`overlay` draws more on top, within the points `extent`."""
+) -> list[Image]:
+    """A figure that holds `extent`, unless all values are zero. `overlay` draws on top."""
     placed = np.isfinite(marker.positions).all(axis=1)
     if not marker.values.any():
-        return [Paragraph(marker.summary)]
+        return []
     with three_views(extent, contacts.frame, margin=0.75, template=False) as views:
         views.contacts(contacts)
         discs = views.values(marker.positions, marker.values, "magma_r", 0, marker.values.max())
@@ -46,4 +74,4 @@ def marker_blocks(
         if missing := np.count_nonzero(marker.values[~placed]):
             caption += f" Channels with a value and no position, and so not drawn: {missing}."
         image = Image(data_uri(figure), f"{marker.title} on the contacts", caption)
-    return [Paragraph(marker.summary), image]
+    return [image]

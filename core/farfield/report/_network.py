@@ -11,7 +11,7 @@ from farfield.analyses._network import Network, RankedSource
 from farfield.io._contacts import Contacts
 from farfield.report._figure import data_uri
 from farfield.report._links import link_blocks
-from farfield.report._markers import Marker, marker_blocks
+from farfield.report._markers import Marker, marker_images
 from farfield.report._page import (
     Block,
     Card,
@@ -73,7 +73,13 @@ def render_network(
             Section("Where the sources lie" if drawn else "The contacts", [overview]),
             Section("What to bear in mind", warning_blocks(network.warnings)),
             Section("Which source leads", link_blocks(colours, network.links)),
-            *(Section(m.title, marker_blocks(m, contacts, extent, draw_sources)) for m in markers),
+            *(
+                Section(
+                    m.title,
+                    [Paragraph(m.summary), *marker_images(m, contacts, extent, draw_sources)],
+                )
+                for m in markers
+            ),
             Section("Each source", cards),
             *record_sections(params, {"steps": network.steps, **provenance}),
         ],

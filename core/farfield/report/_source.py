@@ -33,7 +33,7 @@ def verdict(source: LocatedSource) -> Badge:
 def summary_blocks(network: Network, colours: Mapping[str, str], duration_s: float) -> list[Block]:
     if not network.sources:
         lines = [
-            f"Nothing in the {duration_s:,.0f} s analysed passed as a source of epileptic activity.",
+            f"Nothing in the {duration_s:,.0f} s analysed passed as an epileptic source.",
             "This does not rule one out. It may have been silent, faint or far from the sensors.",
             "A longer recording, or one in sleep, may hold more spikes. You can also name the "
             "components to locate.",

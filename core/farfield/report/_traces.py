@@ -27,18 +27,23 @@ def draw_course(
     axes: Axes, course: Floats, timeline: Timeline, spikes: Ints, colour: str, span: slice
 ) -> None:
     """The samples `span` on the recording's clock, with a mark above each spike."""
-    step = max((span.stop - span.start) // _COLUMNS, 1)
-    lines = [np.empty((0, 2))]
-    for piece in timeline.pieces:
-        start, stop = max(piece.start, span.start), min(piece.stop, span.stop)
-        if start < stop:
-            lines += [_thinned(course, timeline, start, stop, step), np.full((1, 2), np.nan)]
-    axes.plot(*np.vstack(lines).T, color=INK, lw=0.5)
+    axes.plot(*polyline(course, timeline, span).T, color=INK, lw=0.5)
     times = timeline.times(spikes[(spikes >= span.start) & (spikes < span.stop)])
     top = axes.get_xaxis_transform()
     axes.plot(times, np.full(len(times), 0.97), "v", color=colour, ms=3.5, mew=0, transform=top)
     axes.margins(x=0, y=0.14)
     axes.yaxis.set_major_locator(MaxNLocator(3))
+
+
+def polyline(course: Floats, timeline: Timeline, span: slice) -> Floats:
+    """(points, 2) of times and values, broken at each joint."""
+    step = max((span.stop - span.start) // _COLUMNS, 1)
+    lines: list[Floats] = [np.empty((0, 2))]
+    for piece in timeline.pieces:
+        start, stop = max(piece.start, span.start), min(piece.stop, span.stop)
+        if start < stop:
+            lines += [_thinned(course, timeline, start, stop, step), np.full((1, 2), np.nan)]
+    return np.vstack(lines)
 
 
 def _thinned(course: Floats, timeline: Timeline, start: int, stop: int, step: int) -> Floats:
@@ -102,7 +107,7 @@ def draw_profile(axes: Axes, names: Sequence[str], values: Floats, colour: str) 
     axes.set_xticks(centres[::every], [short(shaft, 6) for shaft, _ in groups[::every]])
     axes.margins(x=0.02, y=0.18)
     axes.yaxis.set_major_locator(MaxNLocator(4))
-    if values[peak := np.abs(values).argmax()]:
+    if values[peak := int(np.abs(values).argmax())]:
         side = "bottom" if values[peak] > 0 else "top"
         axes.text(
             places[peak], values[peak] * 1.03, short(names[peak]), ha="center", va=side, c=SOFT

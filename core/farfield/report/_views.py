@@ -41,7 +41,7 @@ def frame_note(frame: str) -> str:
             "The frame is unknown, so the axes are the coordinate file's own: "
             "left and right cannot be told."
         )
-    return f"Millimetres in {_FRAMES.get(frame, frame)}. L and R are the patient's left and right."
+    return f"Millimetres in {_FRAMES.get(frame, frame)}. L and R point to the patient's sides."
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class Views:
                 if len(rows) <= 40:
                     self._label(axes, short(name, 8), outer, 9 * away, color=SOFT, size=7.5)
             axes.add_collection(LineCollection(lines, colors="#9aa7b3", linewidths=0.7, zorder=2))
-            axes.scatter(*points.T, s=6, color="#6b7a88", linewidths=0, zorder=3)
+            axes.scatter(points[:, 0], points[:, 1], s=6, color="#6b7a88", linewidths=0, zorder=3)
 
     def source(
         self, name: str, position: Floats, radius: float, reliability: str, colour: str
@@ -83,7 +83,7 @@ class Views:
             centre = (point[0], point[1])
             axes.add_patch(Circle(centre, radius * 1000, fc=fill, ec=colour, ls=line, zorder=5))
             axes.plot(*point, symbol, ms=size, mfc=face, mec=colour, mew=1, zorder=7)
-            text = short(name) + ("?" if reliability == "unreliable" else "")
+            text = f"({short(name)})" if reliability == "unreliable" else short(name)
             weight = "normal" if reliability == "unreliable" else "bold"
             self._label(
                 axes, text, point, self._free_side(axes, point), color=colour, weight=weight
@@ -104,7 +104,14 @@ class Views:
         sizes = 5 + 110 * np.abs(values[order]) / high
         for axes, points in self.each(positions[order]):
             discs = axes.scatter(
-                *points.T, sizes, values[order], cmap=cmap, vmin=low, vmax=high, zorder=4
+                points[:, 0],
+                points[:, 1],
+                s=sizes,
+                c=values[order],
+                cmap=cmap,
+                vmin=low,
+                vmax=high,
+                zorder=4,
             )
             discs.set(edgecolor=SOFT, linewidth=0.3)
         return discs
@@ -167,8 +174,8 @@ def three_views(
 
 def _dress(axes: Axes, across: int, up: int, title: str, frame: str) -> None:
     axes.spines[:].set_visible(True)
-    axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-    axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     if frame == "unknown":
         axes.set_title(f"The file's {'xyz'[across]} (across) and {'xyz'[up]} (up)")
         return
