@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
+from benchmarks.spiking_courses import background, network
 from farfield._errors import InputError, LimitError
 from farfield._sources import Sources, save_sources
 from farfield.analyses._context import StoredJob
 from farfield.analyses._local import run_locally
 from farfield.preprocessing._timeline import Timeline
 from farfield.simulation._files import write_edf
-from tests.core.spiking_courses import background, network
 
 
 @pytest.fixture

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from benchmarks.spiking_courses import background, network
 from farfield.io._recording import Event
 from farfield.markers._epileptogenicity import (
     EnergyRatio,
@@ -11,7 +12,6 @@ from farfield.markers._epileptogenicity import (
 )
 from farfield.markers._onset import annotated_onsets, choose_seizure
 from farfield.preprocessing._timeline import Timeline
-from tests.core.spiking_courses import background, network
 
 SFREQ = 256
 BANDS = (3.5, 12.4), (12.4, 97)
@@ -29,7 +29,7 @@ def recording(discharges, duration=90, seed=0):
 
 
 def measure(data, onset_s=None, annotated_s=(), timeline=None):
-    ratio = energy_ratio(data, timeline or Timeline.whole(data.shape[1], SFREQ), *BANDS)
+    ratio = energy_ratio(data, timeline or Timeline.whole(data.shape[1], SFREQ), *BANDS, None)
     choice = choose_seizure(find_discharges(ratio, 2.5, 2), 2, onset_s, annotated_s)
     detected_s = detection_times(choice.seizure, len(data))
     return epileptogenicity_index(ratio, detected_s, 5), detected_s, choice
@@ -39,7 +39,7 @@ def test_the_energy_ratio_of_two_tones_ignores_mains_and_drift():
     times = np.arange(5 * SFREQ) / SFREQ
     tones = [size * np.sin(2 * np.pi * hz * times) for hz, size in [(8, 1), (30, 3), (50, 20)]]
     data = np.array([sum(tones) + 500 * times])
-    ratio = energy_ratio(data, Timeline.whole(len(times), SFREQ), *BANDS)
+    ratio = energy_ratio(data, Timeline.whole(len(times), SFREQ), *BANDS, 50)
     np.testing.assert_allclose(ratio.values, 9, rtol=1e-3)
     assert ratio.times_s[:2].tolist() == [0.5, 0.75]
 

@@ -157,7 +157,13 @@ def _run(context: Context, params: EpileptogenicityParams) -> EpileptogenicityRe
     loading = part_of(context.progress, 0, 0.6)
     signals = load_signals(recording, contacts, _at_enough_rate(params), loading)
     context.progress(0.6, "Finding fast discharges")
-    ratio = energy_ratio(signals.data, signals.timeline, params.slow_band_hz, params.fast_band_hz)
+    ratio = energy_ratio(
+        signals.data,
+        signals.timeline,
+        params.slow_band_hz,
+        params.fast_band_hz,
+        signals.mains_hz if params.notch_hz else None,
+    )
     events = context.events(recording) if context.has("events") else recording.events()
     discharges = find_discharges(ratio, params.least_rise, params.threshold)
     choice = choose_seizure(discharges, params.threshold, params.onset_s, annotated_onsets(events))

@@ -22,7 +22,6 @@ _ABRUPT_S = 3.0
 _WEIGHED_S = 10.0
 _RECRUITS_FOR_S = 60.0
 _SEIZURE_THRESHOLDS = 3
-_MAINS_HZ = (50, 60, 100, 120, 150, 180)
 
 Band = tuple[float, float]
 
@@ -50,12 +49,16 @@ class Discharge:
     """Whether the alarm followed soon on the start, which is otherwise poorly dated."""
 
 
-def energy_ratio(data: Floats, timeline: Timeline, slow_hz: Band, fast_hz: Band) -> EnergyRatio:
-    """ER = fast energy over slow energy in sliding windows, without the mains' frequencies."""
+def energy_ratio(
+    data: Floats, timeline: Timeline, slow_hz: Band, fast_hz: Band, mains_hz: float | None
+) -> EnergyRatio:
+    """ER = fast energy over slow energy in sliding windows, without the mains' harmonics."""
     sfreq_hz = timeline.sfreq_hz
     size, step = round(WINDOW_S * sfreq_hz), round(STEP_S * sfreq_hz)
     frequency = fft.rfftfreq(size, 1 / sfreq_hz)
-    clean = np.abs(frequency[:, None] - _MAINS_HZ).min(axis=1) > 2.5
+    clean = np.full(len(frequency), True)
+    if mains_hz:
+        clean = np.abs(frequency - mains_hz * np.maximum(np.rint(frequency / mains_hz), 1)) > 2.5
     bands = np.array([clean & (frequency >= a) & (frequency < b) for a, b in (slow_hz, fast_hz)])
     taper = signal.get_window("hann", size)
     trends = np.linalg.qr(np.vander(np.arange(size), 2))[0]

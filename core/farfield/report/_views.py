@@ -32,6 +32,8 @@ _FRAMES = {
     "head": "the head frame",
 }
 _SYMBOLS = {"reliable": ("o", "-"), "uncertain": ("D", "--"), "unreliable": ("X", ":")}
+_AROUND = np.array([[0, 13], [0, -13], [22, 6], [-22, 6], [22, -8], [-22, -8]], float)
+_NUDGES = np.array([[0, 0], [0, 4], [0, -4], [0, 8], [0, -8]])
 _HALO: list[Any] = [withStroke(linewidth=2.2, foreground="white")]
 
 
@@ -67,7 +69,8 @@ class Views:
                     lines.append([inner, outer])
                 away = (outer - inner + [0, 1e-6]) / np.linalg.norm(outer - inner + [0, 1e-6])
                 if len(rows) <= 40:
-                    self._label(axes, short(name, 8), outer, 9 * away, color=SOFT, size=7.5)
+                    offset = self._free_side(axes, outer, 9 * away + _NUDGES)
+                    self._label(axes, short(name, 8), outer, offset, color=SOFT, size=7.5)
             axes.add_collection(LineCollection(lines, colors="#9aa7b3", linewidths=0.7, zorder=2))
             axes.scatter(points[:, 0], points[:, 1], s=6, color="#6b7a88", linewidths=0, zorder=3)
 
@@ -86,7 +89,12 @@ class Views:
             text = f"({short(name)})" if reliability == "unreliable" else short(name)
             weight = "normal" if reliability == "unreliable" else "bold"
             self._label(
-                axes, text, point, self._free_side(axes, point), color=colour, weight=weight
+                axes,
+                text,
+                point,
+                self._free_side(axes, point, _AROUND),
+                color=colour,
+                weight=weight,
             )
 
     def region(self, points: Floats, colour: str) -> None:
@@ -129,9 +137,8 @@ class Views:
             **style,
         )
 
-    def _free_side(self, axes: Axes, point: Floats) -> Floats:
-        """The offset from `point`, in typographic points, that is furthest from other labels."""
-        offsets = np.array([[0, 13], [0, -13], [22, 6], [-22, 6], [22, -8], [-22, -8]], float)
+    def _free_side(self, axes: Axes, point: Floats, offsets: Floats) -> Floats:
+        """The first of `offsets`, in typographic points, that is clear of other labels."""
         to_points = 72 / self.figure.dpi
         labels: list[Any] = [text for text in axes.texts if hasattr(text, "xyann")]
         taken = [axes.transData.transform(t.xy) * to_points + t.xyann for t in labels]
@@ -142,7 +149,7 @@ class Views:
             return offsets[0]
         places = axes.transData.transform(point) * to_points + offsets
         gaps = np.linalg.norm((places[:, None] - np.array(taken)) / [2, 1], axis=2).min(axis=1)
-        return offsets[np.minimum(gaps, 14).argmax()]
+        return offsets[np.minimum(gaps, 8).argmax()]
 
 
 @contextmanager
