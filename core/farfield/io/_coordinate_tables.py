@@ -190,8 +190,6 @@ def _entry(row: Row, name: str, columns: _Columns) -> Entry | None:
     cells = [row[column] for column in columns.axes]
     x, y, z = numbers = [to_number(cell) for cell in cells]
     if x is not None and y is not None and z is not None:
-        if not name:
-            raise InputError(f"Row {row.line} has coordinates but no name. Name it or delete it.")
         return Entry(row.line, name[:100], (columns.sign * x, columns.sign * y, z))
     if all(is_missing(c) or n is not None for c, n in zip(cells, numbers, strict=True)):
         # A lone sentence under the table is a footnote, and may name the patient.

@@ -10,14 +10,45 @@ import numpy as np
 
 from farfield._errors import InputError
 from farfield._types import Floats
-from farfield.io._channel_types import guess_types
+from farfield.io._channel_types import auxiliary_type, guess_types
 from farfield.io._decoding import decoding
-from farfield.io._names import find_channels, listing, tidy
+from farfield.io._names import find_channels, listing, parse_site, tidy
 from farfield.io._options import RecordingOptions
-from farfield.io._recording import ELECTRIC, MEG, Channel, Recording, Segment
+from farfield.io._recording import ELECTRIC, MEG, Channel, ChannelType, Recording, Segment
+from farfield.io._tables import is_missing
 from farfield.io._text import volts_per_unit
 
 T = TypeVar("T")
+
+_STATED: dict[str, ChannelType] = {
+    "seeg": "seeg",
+    "dbs": "seeg",
+    "ecog": "ecog",
+    "eeg": "eeg",
+    "ecg": "ecg",
+    "ekg": "ecg",
+    "eog": "eog",
+    "heog": "eog",
+    "veog": "eog",
+    "emg": "emg",
+    "trig": "stim",
+    "stim": "stim",
+}
+
+
+def stated_types(channels: Sequence[Channel], stated: Mapping[str, str]) -> tuple[Channel, ...]:
+    """Take the types that BIDS or EEGLAB states, but not a brain type for EKG, DC and the like."""
+
+    def typed(channel: Channel) -> Channel:
+        word = stated.get(channel.name, "").lower()
+        if is_missing(word) or word.startswith("meg") or channel.type in (*MEG, "ref_meg"):
+            return channel
+        kind = _STATED.get(word, "misc")
+        if kind in ELECTRIC and auxiliary_type(parse_site(channel.name)):
+            return channel
+        return replace(channel, type=kind, typed_by="file")
+
+    return tuple(map(typed, channels))
 
 
 def correct(

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import edfio
 import numpy as np
@@ -29,7 +30,7 @@ _UNCALIBRATED = (b"0", b"1", b"0", b"1")
 def read_edf(path: Path, options: RecordingOptions) -> Recording:
     header = read_header(path, options.partial)
     signals = [s for s in header.signals if s.n_samples and not s.is_annotations]
-    if not signals:
+    if not header.has_samples:
         raise InputError("This EDF file holds annotations and no signal. Upload it as events.")
     channels, warnings = _channels(signals, header, options.encoding)
     by_name = {c.name: (c, s) for c, s in zip(channels, signals, strict=True)}
@@ -99,7 +100,7 @@ def _samples(
     for record in range(first // per_record, last, step):
         count = min(step, last - record)
         excerpt = _excerpt(path, header, signals, record, count)
-        decoded = edfio.read_bdf(excerpt) if header.is_bdf else edfio.read_edf(excerpt)
+        decoded: Any = edfio.read_bdf(excerpt) if header.is_bdf else edfio.read_edf(excerpt)
         origin = record * per_record
         low, high = max(first, origin), min(stop, origin + count * per_record)
         for row, signal, scale in zip(values, decoded.signals, scales, strict=True):

@@ -39,13 +39,17 @@ class Header:
     warnings: tuple[str, ...]
 
     @property
+    def has_samples(self) -> bool:
+        return any(signal.n_samples and not signal.is_annotations for signal in self.signals)
+
+    @property
     def record_bytes(self) -> int:
         return self.signals[-1].place.stop
 
 
 def is_edf(head: bytes) -> bool:
-    version = head[:8].strip(b" \0")
-    return version == b"\xffBIOSEMI" or (version == b"0" and len(head) >= 8)
+    version, is_table = head[:8].strip(b" \0"), head.count(b"\n") > 2
+    return version == b"\xffBIOSEMI" or (version == b"0" and len(head) >= 8 and not is_table)
 
 
 def _field(raw: bytes) -> bytes:

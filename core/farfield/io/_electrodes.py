@@ -58,6 +58,8 @@ def locate_contacts(listed: Listed, options: ElectrodeOptions) -> Contacts:
 
 
 def _corrected(entries: Sequence[Entry], options: ElectrodeOptions) -> list[Entry]:
+    if nameless := [entry.line for entry in entries if not entry.name]:
+        raise InputError(f"Row {nameless[0]} has coordinates but no name. Name it or delete it.")
     known = {entry.name for entry in entries}
     unknown = set(options.rename) - known | set(options.exclude) - known - {
         *options.rename.values()
@@ -92,7 +94,7 @@ def _usable(entries: list[Entry], options: ElectrodeOptions) -> tuple[list[Entry
             return "no position"
         if not any(entry.point) and (kind or not in_a_shaft(site, entry.point)):
             return "placed at 0, 0, 0"
-        if str(site.folded) in _FIDUCIALS:
+        if str(site.folded) in _FIDUCIALS or (entry.name == "Nz" and Site("LPA", None) in placed):
             return "a landmark, not an electrode"
         if kind in ("ecg", "emg", "stim") or (kind == "misc" and not in_a_shaft(site, entry.point)):
             return "not a brain electrode"

@@ -1,10 +1,10 @@
 """FIF recordings: raw, in one file or in parts, and evoked."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, get_args
 
 import mne
 import numpy as np
@@ -25,14 +25,13 @@ from farfield.io._recording import (
     Event,
     Recording,
     Segment,
+    Unit,
     sample_range,
 )
 
-_TYPES: dict[str, ChannelType] = {"dbs": "seeg"} | {  # type: ignore[assignment]
-    kind: kind
-    for kind in ("seeg", "ecog", "eeg", "mag", "grad", "ref_meg", "ecg", "eog", "emg", "stim")
-}
-_UNITS: dict[int, Literal["V", "T", "T/m"]] = {
+_TYPES: dict[str, ChannelType] = {kind: kind for kind in get_args(ChannelType)}
+_TYPES["dbs"] = "seeg"
+_UNITS: dict[int, Unit] = {
     FIFF.FIFF_UNIT_V: "V",
     FIFF.FIFF_UNIT_T: "T",
     FIFF.FIFF_UNIT_T_M: "T/m",
@@ -63,7 +62,9 @@ def read_fif(paths: Sequence[Path], partial: bool) -> Recording:
     raws = sorted((o for o in outlines if o.is_raw), key=lambda o: (o.has_previous, o.first_sample))
     evoked = [outline for outline in outlines if outline.is_evoked]
     if sum(not outline.has_previous for outline in raws or evoked) > 1:
-        raise InputError("The zip holds several FIF recordings. Upload each on its own.")
+        raise InputError(
+            "The zip holds several FIF recordings. Choose one with `entry`, or upload each alone."
+        )
     with decoding("FIF file"):
         if raws:
             return _read_raw(raws, partial)
@@ -149,7 +150,7 @@ def _read_evoked(path: Path) -> Recording:
 def _recording(
     info: mne.Info,
     segments: tuple[Segment, ...],
-    read: Any,
+    read: Callable[[Sequence[str], float, float], Floats],
     events: tuple[Event, ...],
     warnings: list[str],
 ) -> Recording:
@@ -157,7 +158,7 @@ def _recording(
     channels = []
     for sensor, stated in zip(info["chs"], info.get_channel_types(), strict=True):
         name, kind = sensor["ch_name"], _TYPES.get(stated, "misc")
-        unit = _UNITS.get(sensor["unit"], "other")
+        unit: Unit = _UNITS.get(sensor["unit"], "other")
         channel = Channel(name, kind, sfreq_hz, unit=unit, bad=name in info["bads"])
         # Converters give one type to every channel, EKG and DC too.
         if kind in ELECTRIC and (guess := auxiliary_type(parse_site(name))):

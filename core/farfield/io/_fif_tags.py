@@ -1,4 +1,4 @@
-"""A walk over a FIF file's tags, so that MNE is only given files whose sizes and links are sound."""
+"""A walk over a FIF file's tags, so that MNE only gets files with sound sizes and links."""
 
 import re
 import struct
@@ -27,6 +27,11 @@ class Outline:
     has_previous: bool = False
     has_next: bool = False
     next_ending: str = ""
+    event_list: list[tuple[int, int, int]] = field(default_factory=list)
+
+    @property
+    def has_samples(self) -> bool:
+        return self.is_raw or self.is_evoked
 
     @property
     def is_raw(self) -> bool:
@@ -90,6 +95,9 @@ def outline_fif(path: Path) -> Outline:
             elif kind == FIFF.FIFF_REF_FILE_NAME and role == FIFF.FIFFV_ROLE_NEXT_FILE:
                 ending = _ENDING.search(file.read(min(length, 4096)))
                 outline.next_ending = ending[0].decode() if ending else ""
+            elif kind == FIFF.FIFF_MNE_EVENT_LIST:
+                _limits.EVENTS.check(length // 12, "The file has")
+                outline.event_list = list(struct.iter_unpack(">iii", file.read(length // 12 * 12)))
             if depth > _DEEPEST:
                 raise _broken("damaged")
         if depth > 0:

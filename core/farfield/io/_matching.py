@@ -164,7 +164,7 @@ def _rivals(
             bool(_run_around(order[name], run) & {order[mate] for mate in shaft}),
         )
 
-    doubts = {}
+    doubts: dict[str, str] = {}
     for found, names in claims.items():
         if len(names) > 1 and len(found) == 1:
             merits = {name: merit(name) for name in names}

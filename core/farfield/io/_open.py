@@ -1,49 +1,189 @@
 """Open an upload by its content, whatever it was called."""
 
+import functools
+import tempfile
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from farfield._errors import InputError
+from farfield.io import _bids, _limits
+from farfield.io._archive import Archive, Member, as_fif, choose, gunzipped, is_zip, only, read_head
+from farfield.io._brainvision import is_brainvision, read_brainvision
 from farfield.io._contacts import Contacts
-from farfield.io._coordinate_tables import read_coordinate_table
+from farfield.io._coordinate_formats import fif_coordinates, parse_coordinates
+from farfield.io._coordinate_tables import Listed, read_coordinate_table
 from farfield.io._corrections import correct
 from farfield.io._edf import read_edf
-from farfield.io._edf_header import is_edf
+from farfield.io._edf_annotations import read_annotations
+from farfield.io._edf_header import is_edf, read_header
+from farfield.io._eeglab import is_matlab, read_eeglab
 from farfield.io._electrodes import locate_contacts
-from farfield.io._event_tables import Marks, parse_events
+from farfield.io._event_tables import Marks, parse_events, read_event_table
 from farfield.io._fif import read_fif
-from farfield.io._fif_tags import is_fif
+from farfield.io._fif_tags import is_fif, outline_fif
+from farfield.io._names import listing
 from farfield.io._options import ElectrodeOptions, EventOptions, RecordingOptions, parse_options
 from farfield.io._recording import Event, Recording
-from farfield.io._tables import read_text, split_rows
+from farfield.io._tables import from_workbook, read_text
 from farfield.io._triggers import trigger_events
+
+_COORDINATE_SUFFIXES = (".tsv", ".csv", ".txt", ".xlsx", ".fcsv", ".elc", ".sfp", ".locs", ".fif")
+_EVENT_SUFFIXES = (".tsv", ".csv", ".txt", ".xlsx", ".mrk", ".vmrk", ".eve")
 
 
 def open_recording(path: Path, options: Mapping[str, Any], cache: Path) -> Recording:
+    """Read the header. Samples and annotations are read when asked for."""
     given = parse_options(RecordingOptions, options)
-    with path.open("rb") as file:
-        head = file.read(256)
-    if is_edf(head):
-        recording = read_edf(path, given)
-    elif is_fif(head):
-        recording = read_fif([path], given.partial)
+    path = gunzipped(path, cache)
+    if is_zip(read_head(path)):
+        recording = _zipped_recording(Archive(path, cache), given, cache)
     else:
-        raise InputError("The file is empty, or not an EDF, BDF or FIF recording.")
+        recording = _single_recording(path, given, cache)
     fixed = correct(recording, given)
-    return replace(fixed, events=lambda: (*fixed.events(), *trigger_events(fixed)))
+    annotations = functools.cache(fixed.events)
+
+    def events() -> tuple[Event, ...]:
+        return tuple(sorted((*annotations(), *trigger_events(fixed)), key=lambda e: e.onset_s))
+
+    warnings = fixed.warnings
+    if unstated := [channel.name for channel in fixed.channels if channel.unit == "unstated"]:
+        warnings += (
+            f"The unit of {listing(unstated)} is blank or unknown, and was taken for microvolts. "
+            "Set `unit` if that is wrong.",
+        )
+    return replace(
+        fixed, events=functools.cache(events), annotations=annotations, warnings=warnings
+    )
+
+
+def _is_recording(head: bytes) -> bool:
+    return is_edf(head) or is_fif(head) or is_matlab(head) or is_brainvision(head)
+
+
+def _single_recording(path: Path, options: RecordingOptions, cache: Path) -> Recording:
+    head = read_head(path)
+    if is_edf(head):
+        return read_edf(path, options)
+    if is_fif(head):
+        return read_fif([as_fif(path, cache)], options.partial)
+    if is_matlab(head):
+        return read_eeglab(path, cache, lambda name: None, options.partial)
+    if is_brainvision(head):
+        raise InputError(
+            "This is a BrainVision header without its data. Zip the .vhdr, .eeg and .vmrk files "
+            "together, and send the zip."
+        )
+    if not head:
+        raise InputError("The file is empty. Check the export, and send it again.")
+    raise InputError(
+        "The file is not a recording in a format that is read here: EDF, BDF, FIF, EEGLAB .set, "
+        "or a zip of BrainVision, EEGLAB, split FIF or BIDS files."
+    )
+
+
+def _zipped_recording(archive: Archive, options: RecordingOptions, cache: Path) -> Recording:
+    heads = archive.heads
+    found = [m for m in archive.members if _is_recording(heads[m]) and m.name.suffix != ".mat"]
+    # A BIDS folder may also keep the data that it was made from, and what was made of it.
+    main = [m for m in found if not {"sourcedata", "derivatives"} & set(m.name.parts)]
+    members = choose(found if options.entry else main or found, options.entry, "recording")
+    fifs = {
+        as_fif(archive.unpack(member), cache): member for member in members if is_fif(heads[member])
+    }
+    if len(fifs) == len(members):
+        recording = read_fif(list(fifs), options.partial)
+        member = next(fifs[path] for path in fifs if outline_fif(path).has_samples)
+    else:
+        asides = {member for path, member in fifs.items() if not outline_fif(path).has_samples}
+        member = only([member for member in members if member not in asides], "recordings")
+        recording = _member_recording(archive, member, options, cache)
+    return _bids.with_sidecars(recording, archive, member, options.encoding)
+
+
+def _member_recording(
+    archive: Archive, member: Member, options: RecordingOptions, cache: Path
+) -> Recording:
+    def find_data(name: str) -> Path | None:
+        data = archive.companion(member, name, (".fdt",))
+        return archive.extract(data) if data else None
+
+    if is_brainvision(archive.heads[member]):
+        return read_brainvision(archive, member, options)
+    if is_matlab(archive.heads[member]):
+        return read_eeglab(archive.unpack(member), cache, find_data, options.partial)
+    return _single_recording(archive.unpack(member), options, cache)
 
 
 def open_contacts(path: Path, options: Mapping[str, Any], cache: Path) -> Contacts:
     given = parse_options(ElectrodeOptions, options)
-    rows = split_rows(read_text(path, given.encoding))
-    return locate_contacts(read_coordinate_table(rows, given.frame), given)
+    path = gunzipped(path, cache)
+    archive = Archive(path, cache) if is_zip(read_head(path)) else None
+    if archive is None or archive.is_workbook:
+        return locate_contacts(_listed(path, given, cache), given)
+    tables = [m for m in archive.members if m.name.name.endswith(("electrodes.tsv", ".mrk.json"))]
+    tables = tables or [m for m in archive.members if m.name.suffix in _COORDINATE_SUFFIXES]
+    members = choose(tables, given.entry, "coordinate file")
+    systems = {member: _bids.coordinate_system(archive, member) for member in members[:20]}
+    in_frame = [m for m in systems if given.frame and _bids.frame_of(systems[m][0]) == given.frame]
+    member = only(in_frame or members, "coordinate files")
+    listed = _bids.in_system(_listed(archive.unpack(member), given, cache), *systems[member])
+    return locate_contacts(listed, given)
 
 
-def read_marks(path: Path, options: EventOptions) -> Marks:
-    return parse_events(read_text(path, options.encoding), options.unit)
+def _listed(path: Path, options: ElectrodeOptions, cache: Path) -> Listed:
+    head = read_head(path)
+    if is_fif(head):
+        return fif_coordinates(as_fif(path, cache))
+    if is_zip(head):
+        return from_workbook(path, lambda rows: read_coordinate_table(rows, options.frame))
+    if _is_recording(head):
+        raise InputError("This is a recording, not a coordinate file. Send the table of contacts.")
+    return parse_coordinates(read_text(path, options.encoding), options.frame)
 
 
-def open_events(path: Path, options: Mapping[str, Any], recording: Recording) -> tuple[Event, ...]:
-    return read_marks(path, parse_options(EventOptions, options)).seconds(recording)
+def open_events(
+    path: Path, options: Mapping[str, Any], recording: Recording, cache: Path | None = None
+) -> tuple[Event, ...]:
+    """Events in seconds from the recording's first sample, in order."""
+    with tempfile.TemporaryDirectory() as folder:
+        marks = read_marks(path, parse_options(EventOptions, options), cache or Path(folder))
+    return marks.seconds(recording)
+
+
+def read_marks(path: Path, options: EventOptions, cache: Path) -> Marks:
+    marks = _marks(gunzipped(path, cache), options, cache)
+    if not marks.events:
+        raise InputError("The file holds no events: no rows, annotations or triggers.")
+    _limits.EVENTS.check(len(marks.events), "The file has")
+    return replace(marks, events=tuple(sorted(marks.events, key=lambda event: event.onset_s)))
+
+
+def _marks(path: Path, options: EventOptions, cache: Path) -> Marks:
+    head = read_head(path)
+    if is_zip(head):
+        archive = Archive(path, cache)
+        if archive.is_workbook:
+            return from_workbook(path, lambda rows: read_event_table(rows, options.unit))
+        tables = [m for m in archive.members if m.name.name.endswith("events.tsv")]
+        if not tables and not any(map(_is_recording, archive.heads.values())):
+            tables = [m for m in archive.members if m.name.suffix in _EVENT_SUFFIXES]
+        if tables:
+            table = archive.unpack(only(choose(tables, options.entry, "events"), "event tables"))
+            if is_zip(read_head(table)):
+                return from_workbook(table, lambda rows: read_event_table(rows, options.unit))
+            return parse_events(read_text(table, options.encoding), options.unit)
+    elif not _is_recording(head):
+        return parse_events(read_text(path, options.encoding), options.unit)
+    return _recorded_marks(path, head, options, cache)
+
+
+def _recorded_marks(path: Path, head: bytes, options: EventOptions, cache: Path) -> Marks:
+    if is_edf(head) and not (header := read_header(path, partial=False)).has_samples:
+        return Marks(tuple(read_annotations(path, header, options.encoding)))
+    if is_fif(head) and not (outline := outline_fif(path)).has_samples:
+        events = (Event(sample, 0, str(code)) for sample, _, code in outline.event_list if code)
+        return Marks(tuple(events), in_samples=True, counts_from=None)
+    shared = {"encoding": options.encoding, "entry": options.entry}
+    return Marks(open_recording(path, shared, cache).events())

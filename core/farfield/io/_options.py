@@ -60,43 +60,46 @@ class Span(Given):
         return self
 
 
-class RecordingOptions(Given):
+class _FileOptions(Given):
+    encoding: Encoding | None = None
+    """The encoding of the file's text, such as shift_jis. Detected if not given."""
+    entry: Name | None = None
+    """A part of the name of the file to read, where a zip holds several."""
+
+
+class RecordingOptions(_FileOptions):
     unit: VoltageUnit | None = None
     """The unit of the EEG, SEEG and ECoG channels, where the file's is blank or wrong."""
-    encoding: Encoding | None = None
-    """The encoding of labels and annotations. Detected if not given."""
     partial: bool = False
     """Read what there is of a file that was cut short."""
-    units: dict[Name, VoltageUnit] = {}
+    units: dict[Name, VoltageUnit] = Field({})
     """The unit of single channels."""
-    types: dict[Name, ChannelType] = {}
+    types: dict[Name, ChannelType] = Field({})
     """The type of single channels."""
-    rename: dict[Name, Name] = {}
+    rename: dict[Name, Name] = Field({})
     """New names for channels, such as those of their contacts."""
-    bad_channels: list[Name] = []
+    bad_channels: list[Name] = Field([])
     bad_spans: list[Span] = Field([], max_length=10_000)
 
 
-class ElectrodeOptions(Given):
+class ElectrodeOptions(_FileOptions):
     unit: LengthUnit | None = None
     """Inferred from the contact pitch if not given."""
     frame: Frame | None = None
     """The frame of the positions. It is `unknown` unless given here or stated in the file."""
-    encoding: Encoding | None = None
     anatomy: str | None = Field(None, json_schema_extra={"x-resource": "anatomy"})
     """The id of the volume that voxel indices refer to."""
     voxel_to_scanner_mm: tuple[_Row, _Row, _Row, _Row] | None = None
     """The affine that converts voxel indices. It is taken from `anatomy` if that is given."""
-    rename: dict[Name, Name] = {}
+    rename: dict[Name, Name] = Field({})
     """New names for contacts, such as those of their channels."""
-    exclude: list[Name] = []
+    exclude: list[Name] = Field([])
     """Contacts to leave out."""
 
 
-class EventOptions(Given):
+class EventOptions(_FileOptions):
     unit: Annotated[Literal["s", "ms", "sample"], _spelled(samples="sample")] | None = None
     """The unit of a table's onsets. Seconds, unless the header says otherwise."""
-    encoding: Encoding | None = None
     show_labels: bool = False
     """Return labels that are free text, which may name the patient."""
 

@@ -13,6 +13,7 @@ from farfield._types import Floats
 ChannelType = Literal[
     "seeg", "ecog", "eeg", "mag", "grad", "ref_meg", "ecg", "eog", "emg", "stim", "misc"
 ]
+Unit = Literal["V", "T", "T/m", "other", "unstated", "uncalibrated"]
 INTRACRANIAL: tuple[ChannelType, ...] = ("seeg", "ecog")
 ELECTRIC: tuple[ChannelType, ...] = (*INTRACRANIAL, "eeg")
 MEG: tuple[ChannelType, ...] = ("mag", "grad")
@@ -26,7 +27,7 @@ class Channel:
     sfreq_hz: float
     typed_by: Literal["name", "file", "user"] = "file"
     """A type guessed from the name gives way to the coordinates."""
-    unit: Literal["V", "T", "T/m", "other", "unstated", "uncalibrated"] = "V"
+    unit: Unit = "V"
     """An `unstated` unit is taken for microvolts. `other` and `uncalibrated` are not scaled."""
     scale: float = 1.0
     """What the file's physical values are multiplied by."""
@@ -78,6 +79,8 @@ class Recording:
     conditions: tuple[Condition, ...] = ()
     mains_hz: float | None = None
     """As the file states it."""
+    annotations: Callable[[], tuple[Event, ...]] | None = None
+    """`events` without the triggers, which take a pass over the samples to find."""
 
     @property
     def names(self) -> tuple[str, ...]:

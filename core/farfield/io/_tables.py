@@ -4,16 +4,19 @@ import csv
 import re
 import zipfile
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
+from typing import TypeVar
 
 from farfield._errors import InputError
 from farfield.io import _limits
 from farfield.io._decoding import decoding
 from farfield.io._names import tidy
 from farfield.io._text import decode_file, to_number
+
+T = TypeVar("T")
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _COMMENT = re.compile(r'\s*"?(#|//|%)')
@@ -114,7 +117,24 @@ def _split(lines: Sequence[str], separator: str) -> list[Row]:
     return rows
 
 
-def workbook_sheets(path: Path) -> list[list[Row]]:
+def from_workbook(path: Path, read: Callable[[Sequence[Row]], T]) -> T:
+    """Read the one sheet of an .xlsx file that holds such a table."""
+    found, errors = [], [InputError("The workbook has no sheet with cells.")]
+    for rows in sorted(filter(None, _sheets(path)), key=len):
+        try:
+            found.append(read(rows))
+        except InputError as error:
+            errors.append(error)
+    if len(found) > 1:
+        raise InputError(
+            f"{len(found)} sheets of the workbook hold such a table. Save the right one on its own."
+        )
+    if not found:
+        raise errors[-1]
+    return found[0]
+
+
+def _sheets(path: Path) -> list[list[Row]]:
     """The rows of each visible sheet of an .xlsx file."""
     import openpyxl  # Slow to import, and rarely needed.
 

@@ -48,7 +48,7 @@ def _changes(recording: Recording, channel: Channel) -> tuple[Floats, Floats]:
             levels.append(values[changed])
             last = values[-1] if len(values) else last
             count += len(changed)
-            _limits.EVENTS.check(count / 100, "A trigger channel has about", "Set its type to misc")
+            _limits.EVENTS.check(count / 20, "A trigger channel has about", "Set its type to misc")
     return np.concatenate(times), np.concatenate(levels).astype(float)
 
 

@@ -7,6 +7,8 @@ from typing import Any, Protocol
 
 from farfield._errors import InputError
 from farfield._types import Answer, Given
+from farfield.io._anatomy import AnatomyOptions, open_anatomy
+from farfield.io._anatomy_summary import AnatomySummary, inspect_anatomy
 from farfield.io._open import open_contacts, open_recording, read_marks
 from farfield.io._options import ElectrodeOptions, EventOptions, RecordingOptions, parse_options
 from farfield.io._summaries import (
@@ -67,7 +69,10 @@ def _inspect_recording(
 def _settle_electrodes(options: Options, cache: Path, companions: Companions) -> dict[str, Any]:
     if "anatomy" not in companions:
         return dict(options)
-    raise InputError("Voxel indices cannot be converted with this anatomy.")
+    anatomy = open_anatomy(companions["anatomy"].path, companions["anatomy"].options, cache)
+    if anatomy.voxel_to_scanner is None:
+        raise InputError("This anatomy has no volume to convert voxel indices. Upload their T1.")
+    return {**options, "voxel_to_scanner_mm": anatomy.voxel_to_scanner.tolist()}
 
 
 def _inspect_electrodes(
@@ -80,7 +85,7 @@ def _inspect_events(
     path: Path, options: Options, cache: Path, companions: Companions
 ) -> EventsSummary:
     given = parse_options(EventOptions, options)
-    return summarise_events(read_marks(path, given), given.show_labels)
+    return summarise_events(read_marks(path, given, cache), given.show_labels)
 
 
 UPLOADS: dict[str, UploadKind] = {
@@ -98,5 +103,6 @@ UPLOADS: dict[str, UploadKind] = {
             _settle_electrodes,
         ),
         UploadKind("events", "events", EventOptions, EventsSummary, _inspect_events),
+        UploadKind("anatomy", "anatomies", AnatomyOptions, AnatomySummary, inspect_anatomy),
     )
 }

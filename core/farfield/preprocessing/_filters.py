@@ -70,14 +70,15 @@ def design_filter(passband: Passband, notch_hz: float | None) -> Floats:
     def fir(low: float | None, high: float | None, **widths: float) -> Floats:
         return mne.filter.create_filter(None, sfreq_hz, low, high, verbose="error", **widths)
 
-    taps, reach = np.ones(1), nyquist
+    taps: Floats = np.ones(1)
+    reach = nyquist
     if passband.band_hz or passband.ratio < 1:
         low, high = passband.band_hz or (0.0, 0.8 * nyquist)
         width = min(max(high / 4, 2.0), max(nyquist - high, 0.01), sfreq_hz / 2 - high)
         taps, reach = fir(None, high, h_trans_bandwidth=width), high + width
         if low:
             taps = signal.fftconvolve(taps, fir(low, None))
-    lines = (notch_hz or 0) * np.arange(1, _MOST_HARMONICS + 1)
+    lines = (notch_hz or 0.0) * np.arange(1.0, _MOST_HARMONICS + 1)
     lowest = 0.75 * passband.band_hz[0] if passband.band_hz else 0
     lines = lines[(lines > lowest) & (lines < min(reach, sfreq_hz / 2 - 2))]
     return signal.fftconvolve(taps, _notches(lines, sfreq_hz)) if len(lines) else taps

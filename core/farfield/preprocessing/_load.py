@@ -30,7 +30,7 @@ class Signals:
     left_out: list[LeftOut]
     warnings: list[str]
     mains_hz: float | None
-    """The mains frequency that the samples show."""
+    """The mains frequency that the samples show, or else that the file states."""
     band_hz: tuple[float, float] | None = None
     """The band that was applied."""
     artefacts: tuple[Segment, ...] = ()

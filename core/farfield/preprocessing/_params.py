@@ -16,7 +16,7 @@ _LOWEST_EDGE_HZ = 0.01
 class SignalParams(Given):
     channels: list[str] | None = None
     """The channels to use, in this order. By default, the good channels of `channel_type`."""
-    exclude: list[str] = []
+    exclude: list[str] = Field([])
     """Channels to leave out."""
     channel_type: ChannelChoice | None = None
     """By default intracranial, else MEG, else scalp EEG. With electrodes, only channels that

@@ -42,7 +42,7 @@ def screen(
     names, rate = selection.montage.inputs, selection.passband.sfreq_hz
     excerpts = spread_excerpts(selection.spans, rate, len(names))
     spectra = survey_spectra(recording, names, excerpts, rate)
-    mains_hz = find_mains(spectra)
+    mains_hz = find_mains(spectra) or recording.mains_hz
     if not params.reject:
         return Screened(selection, mains_hz, {}, ())
     spans = excerpts if excerpts_only else selection.spans

@@ -54,7 +54,7 @@ def _annotated(recording: Recording, text: str) -> list[Segment]:
     averages = [c.segment for c in recording.conditions if plain(c.name) == plain(text)]
     if averages:
         return averages
-    events = recording.events()
+    events = (recording.annotations or recording.events)()
     onsets = [*sorted(event.onset_s for event in events), float("inf")]
     spans = [
         Segment(e.onset_s, e.onset_s + e.duration_s)
