@@ -2,15 +2,26 @@
 
 from typing import Literal
 
-from farfield._types import Answer
+from farfield._types import Answer, Floats
+from farfield.localization._verdict import Reliability
 
 Point = tuple[float, float, float]
-Reliability = Literal["reliable", "uncertain", "unreliable"]
+SourceMethod = Literal["ica", "lcmv", "evoked"]
+
+
+def to_mm(position: Floats) -> Point:
+    x, y, z = (round(float(metres) * 1e3, 2) for metres in position)
+    return x, y, z
+
+
+class SecondDipole(Answer):
+    position_mm: Point
+    confidence_radius_mm: float
 
 
 class LocatedSource(Answer):
     name: str
-    method: Literal["ica", "lcmv", "evoked"]
+    method: SourceMethod
     position_mm: Point
     gof: float
     """The share of the map that a dipole at this position explains."""
@@ -25,6 +36,8 @@ class LocatedSource(Answer):
     nearest_contact_mm: float | None = None
     label: str | None = None
     """The anatomical structure, where a segmentation was given."""
+    second_dipole: SecondDipole | None = None
+    """The weaker of two dipoles, where one does not explain the map."""
 
 
 class RankedSource(LocatedSource):

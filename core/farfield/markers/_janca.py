@@ -1,6 +1,7 @@
 """The spike detector of Janca 2015: peaks of an envelope above its own log-normal background."""
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft, ndimage, signal
 
 from farfield._types import Floats, Ints
@@ -13,15 +14,15 @@ _MERGE_S = 0.12
 _EDGE_S = 0.25
 
 
-def _envelope(course: Floats, sfreq_hz: float) -> Floats:
-    """Band-pass at zero phase and take the analytic signal, in one transform."""
+def analytic_signal(course: Floats, sfreq_hz: float) -> NDArray[np.complexfloating]:
+    """Band-pass to the spikes' band at zero phase and take the analytic signal, in one transform."""
     pad = min(len(course) - 1, int(sfreq_hz))
     padded = np.pad(course - course.mean(), pad, "reflect", reflect_type="odd")
     size = fft.next_fast_len(len(padded), real=True)
     frequency = fft.rfftfreq(size, 1 / sfreq_hz)
     low, high = _BAND_HZ
     gain = np.interp(frequency, [0.6 * low, low, high, 1.1 * high], [0, 2, 2, 0])
-    return np.abs(fft.ifft(fft.rfft(padded, size) * gain, size)[pad : pad + len(course)])
+    return fft.ifft(fft.rfft(padded, size) * gain, size)[pad : pad + len(course)]
 
 
 def _background(envelope: Floats, sfreq_hz: float) -> Floats:
@@ -48,7 +49,7 @@ def detect_spikes(course: Floats, timeline: Timeline, threshold: float = 3.65) -
         part = course[piece]
         if len(part) < 4 * edge or np.ptp(part) == 0:
             continue
-        envelope = _envelope(part, sfreq_hz)
+        envelope = np.abs(analytic_signal(part, sfreq_hz))
         peaks, _ = signal.find_peaks(
             envelope,
             height=threshold * _background(envelope, sfreq_hz),

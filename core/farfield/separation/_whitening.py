@@ -16,6 +16,8 @@ _EMPTY = 1e-10
 class Whitening:
     mean: Floats
     covariance: Floats
+    scales: Floats
+    """Each channel's unit of size, in which variances are compared."""
     rank: int
     matrix: Floats
     """(components, channels): takes centred data to unit covariance."""
@@ -69,9 +71,9 @@ def make_whitening(
     values, vectors = np.linalg.eigh(covariance / np.outer(scales, scales))
     root, vectors = np.sqrt(values[::-1][:size]), vectors[:, ::-1][:, :size]
     if size == 0:
-        return Whitening(mean, covariance, 0, vectors.T, vectors)
+        return Whitening(mean, covariance, scales, 0, vectors.T, vectors)
     nearest = np.sort(qr(vectors.T, mode="r", pivoting=True)[1][:size])
     turn = polar(vectors[nearest])[0]
     matrix = turn @ (vectors / root).T / scales
     inverse = scales[:, None] * (vectors * root) @ turn.T
-    return Whitening(mean, covariance, rank, matrix, inverse)
+    return Whitening(mean, covariance, scales, rank, matrix, inverse)

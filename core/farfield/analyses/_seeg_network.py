@@ -1,0 +1,132 @@
+"""The `seeg-network` workflow (Medina Villalon 2024): separate, locate, and find the leaders."""
+
+from typing import Any, Literal
+
+from pydantic import Field, model_validator
+
+from farfield._errors import InputError
+from farfield._types import Given
+from farfield.analyses._coherence import CoherenceParams, CoherenceResult
+from farfield.analyses._context import Context
+from farfield.analyses._kind import AnatomyId, ElectrodesId, JobId, JobKind, RecordingId, Step
+from farfield.analyses._localization import LocalizationParams, LocalizationResult, export_table
+from farfield.analyses._located import Inverse, LocateParams
+from farfield.analyses._network import Network, RankedSource
+from farfield.analyses._network_report import network_report
+from farfield.analyses._separated import Separated, check_component_names, separation_of
+from farfield.analyses._separation import SeparationParams, check_separation
+from farfield.analyses._workflow import share, with_preset
+from farfield.forward._setup import check_forward
+from farfield.localization._seeg import check_geometry
+from farfield.preprocessing._geometry import locate_montage
+from farfield.preprocessing._selection import select_channels
+
+_PRESETS: dict[str, dict[str, Any]] = {
+    "medina-villalon-2024": {
+        "band_hz": None,
+        "resample_hz": None,
+        "reject": False,
+        "refine": False,
+        "inverse": "sloreta",
+        "source_space": "surface",
+        "averaging": "plain",
+    }
+}
+
+
+class SeegNetworkInputs(Given):
+    recording: RecordingId
+    electrodes: ElectrodesId
+    anatomy: AnatomyId | None = None
+    sources: JobId | None = None
+    """An earlier separation or workflow of this recording, so that only the later steps run."""
+
+
+class SeegNetworkParams(LocateParams, SeparationParams):
+    preset: Literal["medina-villalon-2024"] | None = None
+    """The paper's own settings, for every parameter that is not given."""
+    band_hz: tuple[float, float] | None = (1.0, 100.0)
+    """The pass band, wide enough for fast discharges. Null gives no filter."""
+    components: list[str] | None = Field(None, max_length=128)
+    """The components to locate and link. By default, those with spikes or a fast discharge."""
+    inverse: Inverse = "dipole_scan"
+    averaging: Literal["evidence", "plain"] = "evidence"
+    """How h² is averaged over windows; see the `coherence` job."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _apply_preset(cls, given: Any) -> Any:
+        return with_preset(given, _PRESETS)
+
+
+def _check(context: Context, params: SeegNetworkParams) -> None:
+    if context.has("sources"):
+        earlier = context.of(separation_of(context.job("sources")))
+        if earlier.file("recording").path != context.file("recording").path:
+            raise InputError("'sources' were separated from another recording. Name that one.")
+        return
+    check_separation(context, params)
+    recording, contacts = context.recording(), context.contacts()
+    montage = select_channels(recording, contacts, params).montage
+    check_component_names(params.components, params.n_components or len(montage.names))
+    geometry = locate_montage(montage, recording, contacts)
+    check_geometry(geometry)
+    check_forward(geometry.contacts, context.anatomy_if_any(), params)
+
+
+def _plan(context: Context, params: SeegNetworkParams) -> list[Step]:
+    files = {"recording": "recording", "electrodes": "electrodes"}
+    head = {"electrodes": "electrodes", "anatomy": "anatomy"}
+    locating = share(params, LocalizationParams, method=params.inverse)
+    if context.has("sources"):
+        steps = [Step("localization", "localization", locating, head | {"sources": "sources"})]
+    else:
+        band_hz = select_channels(context.recording(), context.contacts(), params).passband.band_hz
+        steps = [
+            Step(
+                "separation", "separation", share(params, SeparationParams, band_hz=band_hz), files
+            ),
+            Step("localization", "localization", locating, head, {"sources": "separation"}),
+        ]
+    linking = CoherenceParams(averaging=params.averaging)
+    return [*steps, Step("coherence", "coherence", linking, after={"sources": "localization"})]
+
+
+def _run(context: Context, params: SeegNetworkParams) -> Network:
+    separated = Separated(separation_of(context.steps["localization"]))
+    located = LocalizationResult.model_validate(context.steps["localization"].result)
+    linked = CoherenceResult.model_validate(context.steps["coherence"].result)
+    places = {source.name: source.model_dump() for source in located.sources}
+    spikes = {component.name: component.n_spikes for component in separated.result.components}
+    ranked = [
+        RankedSource(
+            **places[node.name], out_strength=node.out_strength, n_spikes=spikes[node.name]
+        )
+        for node in linked.nodes
+    ]
+    warnings = [*separated.result.warnings, *located.warnings, *linked.warnings]
+    network = Network(
+        frame=located.frame,
+        sources=sorted(ranked, key=lambda source: source.reliability == "unreliable"),
+        links=linked.links,
+        steps={"separation": separated.job.id} | {n: job.id for n, job in context.steps.items()},
+        warnings=list(dict.fromkeys(warnings)),
+    )
+    export_table(context, network.sources, network.frame)
+    context.progress(0.3, "writing the report")
+    page = network_report(context, network, params.model_dump(mode="json"))
+    context.artifact("report.html").write_text(page, encoding="utf-8")
+    return network
+
+
+KIND = JobKind(
+    name="seeg-network",
+    summary="From an SEEG recording and its coordinates to located, ranked sources and a report.",
+    inputs=SeegNetworkInputs,
+    params=SeegNetworkParams,
+    result=Network,
+    run=_run,
+    check=_check,
+    plan=_plan,
+    example={"inputs": {"recording": "<recording id>", "electrodes": "<electrodes id>"}},
+)

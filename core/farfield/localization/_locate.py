@@ -1,0 +1,67 @@
+"""Locate a map as one dipole, or as two where one does not explain it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from farfield._types import Floats
+from farfield.localization._fit import Fit, Model, fit_dipole, papers_gof, wander
+from farfield.localization._measured import MeasuredMap
+
+# The radius is the refits' spread times a factor, added in quadrature to a floor. Both are set by
+# benchmarks/seeg_accuracy.py so that the radius holds the truth in 95% of cases.
+_SPREAD_FACTOR = 1.15
+_RADIUS_FLOOR = 0.0015
+POOR_FIT = 2.5
+_TWO_MUST_GAIN = 2.5
+_TWO_APART = 0.012
+
+
+@dataclass(frozen=True)
+class Location:
+    position: Floats
+    moment: Floats
+    radius: float
+    """Holds the true source 95% of the time."""
+    instability: float
+    """How far resampling the recording alone moves the position, 95% of the time."""
+    misfit: float
+    gof: float
+    grid_gof: Floats
+    values: Floats
+    """The map, less what leaked into it."""
+    second: "Location | None" = None
+
+
+def _bound(model: Model, measured: MeasuredMap, fit: Fit, rng: np.random.Generator) -> Location:
+    spread, instability = wander(model, measured, fit, rng)
+    floor = _RADIUS_FLOOR if model.lead.is_free().all() else model.lead.space.spacing
+    gof, grid_gof = papers_gof(model, measured, fit)
+    radius = float(np.hypot(_SPREAD_FACTOR * spread, floor))
+    return Location(
+        fit.position, fit.moment, radius, instability, fit.misfit, gof, grid_gof, fit.values
+    )
+
+
+def _two_dipoles(
+    model: Model, measured: MeasuredMap, single: Fit, rng: np.random.Generator
+) -> list[Fit]:
+    """Fit each dipole in turn beside the other. The one that explains more comes first."""
+    first = single
+    second = fit_dipole(model, measured, rng, beside=first)
+    for _ in range(2):
+        first = fit_dipole(model, measured, rng, beside=second)
+        second = fit_dipole(model, measured, rng, beside=first)
+    return sorted([first, second], key=lambda fit: -np.linalg.norm(model.projector @ fit.values))
+
+
+def locate(model: Model, measured: MeasuredMap, seed: int = 0) -> Location:
+    rng = np.random.default_rng(seed)
+    single = fit_dipole(model, measured, rng)
+    if model.weighting == "errors" and single.misfit > POOR_FIT:
+        first, second = _two_dipoles(model, measured, single, rng)
+        explained = max(first.misfit, second.misfit) < min(POOR_FIT, single.misfit / _TWO_MUST_GAIN)
+        if explained and np.linalg.norm(first.position - second.position) > _TWO_APART:
+            stronger, weaker = (_bound(model, measured, fit, rng) for fit in (first, second))
+            return replace(stronger, values=single.values, second=weaker)
+    return _bound(model, measured, single, rng)

@@ -1,0 +1,75 @@
+"""How far to trust a location, with the reasons."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from farfield._types import Floats
+from farfield.io._contacts import Contacts
+from farfield.localization._locate import POOR_FIT, Location
+from farfield.localization._measured import MeasuredMap
+
+Reliability = Literal["reliable", "uncertain", "unreliable"]
+GRADES: tuple[Reliability, ...] = ("reliable", "uncertain", "unreliable")
+
+_REACH_MM = 40.0
+_ONE_SIDED = 0.8
+
+
+@dataclass(frozen=True)
+class Finding:
+    grade: Reliability
+    reason: str
+
+
+def _grade(value: float, good: float, bad: float) -> Reliability:
+    return GRADES[int(value > good) + int(value > bad)]
+
+
+def fit_findings(location: Location, measured: MeasuredMap) -> Iterator[Finding]:
+    """What holds for any kind of sensor."""
+    radius_mm, moves_mm = location.radius * 1e3, location.instability * 1e3
+    yield Finding(_grade(radius_mm, 8, 20), f"The 95% radius is {radius_mm:.1f} mm.")
+    yield Finding(
+        _grade(moves_mm, 6, 20), f"Resampling the recording moves it by up to {moves_mm:.1f} mm."
+    )
+    explains = f"A dipole explains {location.gof:.0%} of the map"
+    if location.second:
+        apart_mm = np.linalg.norm(location.position - location.second.position) * 1e3
+        yield Finding("uncertain", f"The map needs two dipoles, {apart_mm:.0f} mm apart.")
+    elif location.misfit > POOR_FIT:
+        reason = f"{explains}, and leaves {location.misfit:.1f} times what errors account for."
+        yield Finding(_grade(location.misfit, POOR_FIT, 3 * POOR_FIT), reason)
+    else:
+        yield Finding(_grade(-location.gof, -0.6, -0.3), f"{explains}.")
+    if measured.evidence < 2:
+        yield Finding("uncertain", "Its spikes barely stand out from the peaks of the background.")
+
+
+def shaft_findings(position: Floats, contacts: Contacts) -> Iterator[Finding]:
+    """Distance, and whether three shafts surround the source (López-Madrona 2023)."""
+    offsets = (contacts.positions - position) * 1e3
+    distances = np.linalg.norm(offsets, axis=1)
+    nearest_mm = float(distances.min())
+    yield Finding(
+        _grade(nearest_mm, 30, _REACH_MM), f"The nearest contact is {nearest_mm:.1f} mm away."
+    )
+    shafts = np.array(contacts.shafts)
+    closest = [np.where(shafts == name, distances, np.inf).argmin() for name in np.unique(shafts)]
+    near = [row for row in closest if distances[row] <= _REACH_MM]
+    within = f"within {_REACH_MM:.0f} mm"
+    if len(near) < 3:
+        count = ("No shaft is", "Only one shaft is", "Only two shafts are")[len(near)]
+        yield Finding("uncertain", f"{count} {within}; three should surround it.")
+    elif np.linalg.norm(np.mean(offsets[near] / distances[near, None], axis=0)) > _ONE_SIDED:
+        yield Finding("uncertain", f"The {len(near)} shafts {within} all lie on one side.")
+    else:
+        yield Finding("reliable", f"{len(near)} shafts {within} surround it.")
+
+
+def conclude(findings: Sequence[Finding]) -> tuple[Reliability, list[str]]:
+    """The worst grade, and the reasons, the worst first."""
+    ordered = sorted(findings, key=lambda finding: -GRADES.index(finding.grade))
+    return ordered[0].grade, [finding.reason for finding in ordered]

@@ -1,0 +1,95 @@
+"""Whiten, unmix, and put the components in a fixed order, scale and sign."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from farfield._errors import InputError
+from farfield._types import Floats, Progress, no_progress
+from farfield.separation._infomax import infomax
+from farfield.separation._rotation import Rotation
+from farfield.separation._whitening import Whitening
+
+Method = Literal["infomax", "extended_infomax"]
+
+_MOST_FIT_SAMPLES = 1_000_000
+
+
+@dataclass(frozen=True)
+class Solver:
+    method: Method = "infomax"
+    seed: int = 0
+    tolerance: float = 1e-4
+    max_iter: int = 500
+
+
+@dataclass(frozen=True)
+class Decomposition:
+    """Components of unit variance, the one that explains most of the data first."""
+
+    whitening: Whitening
+    mixing: Floats
+    """(channels, components)."""
+    unmixing: Floats
+    """(components, channels), applied to centred data."""
+    courses: Floats
+    """(components, samples)."""
+    converged: bool
+    n_iter: int
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(f"IC{k + 1}" for k in range(len(self.unmixing)))
+
+
+def _infomax(white: Floats, solver: Solver, progress: Progress) -> Rotation:
+    return infomax(
+        white,
+        extended=solver.method == "extended_infomax",
+        seed=solver.seed,
+        tolerance=solver.tolerance,
+        max_iter=solver.max_iter,
+        progress=progress,
+    )
+
+
+_METHODS: dict[Method, Callable[[Floats, Solver, Progress], Rotation]] = {
+    "infomax": _infomax,
+    "extended_infomax": _infomax,
+}
+
+
+def decompose(
+    data: Floats, whitening: Whitening, solver: Solver, progress: Progress = no_progress
+) -> Decomposition:
+    """Separate (channels, samples). A very long recording is fitted on a random subset."""
+    if len(whitening.matrix) == 0:
+        raise InputError(
+            "The chosen channels hold no signal. Choose others, or another time range."
+        )
+    count = data.shape[1]
+    rng = np.random.default_rng(solver.seed)
+    subset = None
+    if count > _MOST_FIT_SAMPLES:
+        subset = np.sort(rng.choice(count, _MOST_FIT_SAMPLES, replace=False))
+    rotation = _METHODS[solver.method](whitening.apply(data, subset), solver, progress)
+    turn = rotation.unmixing / np.linalg.norm(rotation.unmixing, axis=1, keepdims=True)
+    mixing = whitening.inverse @ np.linalg.inv(turn)
+    order = np.argsort(-np.sum((mixing / whitening.scales[:, None]) ** 2, axis=0))
+    mixing, unmixing = mixing[:, order], turn[order] @ whitening.matrix
+    courses = np.empty((len(unmixing), count), np.float32)
+    for start in range(0, count, 8192):
+        part = slice(start, start + 8192)
+        courses[:, part] = unmixing @ (data[:, part] - whitening.mean[:, None])
+    signs = np.array([1 if np.dot(row, row * row) >= 0 else -1 for row in courses], np.float32)
+    courses *= signs[:, None]
+    return Decomposition(
+        whitening,
+        mixing * signs,
+        unmixing * signs[:, None],
+        courses,
+        rotation.converged,
+        rotation.n_iter,
+    )

@@ -1,0 +1,89 @@
+"""Weigh the evidence that a spatial filter's peaks are spikes, and not the peaks of noise.
+
+A search over filters finds high peaks in anything. So the peaks must beat those of opposite sign,
+and also what the filter's own freedom wins from noise.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from farfield._types import Floats, Ints
+from farfield.preprocessing._timeline import Timeline
+from farfield.separation._trains import Train, crests, describe_train, epochs, robust_sd
+
+_LOW_SD = 3.0
+_SPIKE_SD = 3.3
+_CAP_SD = 12.0
+
+
+@dataclass(frozen=True)
+class Spiking:
+    direction: Floats
+    """A unit filter on the spike band."""
+    train: Train
+    evidence: float
+    """The excess of high peaks, over what chance allows. Above 1 is significant."""
+    independence: float
+    """The share of the mean at these spikes that does not merely echo the filter that chose them.
+
+    Near 1 for clear spikes, near 0 for noise. The map's error is its scatter divided by this.
+    """
+
+
+@dataclass(frozen=True)
+class Peaks:
+    samples: Ints
+    levels: Floats
+    """The background SD around each: higher inside a burst, never below the overall one."""
+    heights: Floats
+    """In units of `levels`."""
+
+    @property
+    def excess(self) -> Floats:
+        return (np.clip(self.heights, _LOW_SD, _CAP_SD) ** 2 - _LOW_SD**2) / 2
+
+    @property
+    def threshold(self) -> float:
+        """Spikes are high, and not dwarfed by the typical spike."""
+        order = np.argsort(self.heights)
+        weight = np.cumsum(self.excess[order])
+        if len(order) == 0:
+            return _SPIKE_SD
+        return max(_SPIKE_SD, 0.4 * self.heights[order][np.searchsorted(weight, weight[-1] / 2)])
+
+    @property
+    def spikes(self) -> Ints:
+        return self.samples[self.heights > self.threshold]
+
+
+def find_peaks(course: Floats, timeline: Timeline) -> Peaks:
+    overall = float(robust_sd(course[::3]))
+    samples = crests(course, _LOW_SD * overall, timeline)
+    near = robust_sd(epochs(course, samples, int(0.5 * timeline.sfreq_hz))[:, ::2])
+    levels = np.maximum(near / 1.3, overall)
+    return Peaks(samples, levels, course[samples] / levels)
+
+
+def _gaussian_excess(course: Floats) -> float:
+    """The excess that Gaussian noise of this spectrum would have (Rice 1945)."""
+    upward = np.count_nonzero((course[:-1] < 0) & (course[1:] >= 0))
+    return float(upward * np.exp(-(_LOW_SD**2) / 2))
+
+
+def weigh(
+    direction: Floats, course: Floats, peaks: Peaks, freedom: float, timeline: Timeline
+) -> Spiking:
+    """Judge the peaks of a filter that was fitted with `freedom` degrees of freedom."""
+    train = describe_train(course, peaks.spikes, timeline)
+    troughs = find_peaks(-course, timeline)
+    mirror = troughs.excess
+    if train.one_sided:  # then a trough beside a spike is part of it
+        beside = epochs(course, troughs.samples, int(0.15 * timeline.sfreq_hz)).max(axis=1)
+        mirror = mirror[beside < -0.6 * course[troughs.samples]]
+    expected = max(mirror.sum(), _gaussian_excess(course))
+    luck = 6 * np.sqrt(2 * expected) + 0.8 * freedom + 10
+    evidence = float((peaks.excess.sum() - expected) / max(luck, mirror.sum()))
+    borderline = np.sum(np.abs(peaks.heights - peaks.threshold) < 0.3) / 0.6
+    echo = borderline / max(peaks.heights[peaks.heights > peaks.threshold].sum(), 1)
+    return Spiking(direction, replace(train, one_sided=True), evidence, max(1 - echo, 0.15))

@@ -1,0 +1,55 @@
+"""Maps measured from the data around events."""
+
+import numpy as np
+from scipy.linalg import toeplitz
+
+from farfield._types import Floats, Ints
+from farfield.localization._measured import MOST_BLOCKS, in_blocks
+from farfield.separation._trains import epochs
+
+_AROUND_S = 0.07
+_MOST_PATTERNS = 4
+_FAINTEST_PATTERN = 0.12
+
+
+def _lag_whitener(white: Floats, half: int) -> Floats:
+    """(directions, lags): makes the background independent from lag to lag."""
+    head = white[:30_000]
+    auto = [np.vdot(head[k:], head[: len(head) - k]) / head.size for k in range(2 * half + 1)]
+    values, vectors = np.linalg.eigh(toeplitz(auto))
+    kept = values > 0.02 * values[-1]
+    return (vectors[:, kept] / np.sqrt(values[kept])).T
+
+
+def locked_patterns(white: Floats, samples: Ints, sfreq_hz: float) -> Floats:
+    """(blocks, patterns, dimensions) of the mean of whitened (samples, dimensions) around events.
+
+    The mean is reduced to the patterns that stand above its noise. The first is their mixture at
+    the events themselves, and the rest span what else happens just before and after.
+    """
+    half = max(1, int(_AROUND_S * sfreq_hz))
+    whitener = _lag_whitener(white, half)
+    parts = np.array_split(samples, min(MOST_BLOCKS, len(samples)))
+    blocks = np.array([epochs(white, part, half).sum(axis=0) for part in parts], float)
+    blocks *= len(parts) / len(samples)
+    mean = blocks.mean(axis=0)
+    lags, sizes, patterns = np.linalg.svd(whitener @ mean, full_matrices=False)
+    noise = (np.sqrt(len(whitener)) + np.sqrt(white.shape[1])) / np.sqrt(len(samples))
+    clear = int(np.sum(sizes > max(1.25 * noise, _FAINTEST_PATTERN * sizes[0])))
+    count = min(max(clear, 1), _MOST_PATTERNS)
+    at_peak = patterns[:count] @ mean[half] / sizes[:count]
+    turn = np.linalg.qr(np.c_[at_peak, np.eye(count)])[0]
+    turn[:, 0] *= np.sign(turn[:, 0] @ at_peak)
+    return np.einsum("lp,bld->bpd", whitener.T @ lags[:, :count] @ turn, blocks)
+
+
+def regressed_patterns(courses: Floats) -> Floats:
+    """(sources, blocks, 1, sources): all courses regressed on each one, block by block."""
+    parts = np.array_split(courses, MOST_BLOCKS, axis=1)
+    products = in_blocks(np.array([part @ part.T for part in parts], float))
+    mean = products.mean(axis=0)
+    power = np.diag(mean)
+    # A block scatters about its share of the component's own unit pattern.
+    share = np.einsum("bii->bi", products) / power
+    scatter = (products - share[..., None] * mean) / power[:, None]
+    return (np.eye(len(courses)) + scatter).transpose(1, 0, 2)[:, :, None]
