@@ -107,6 +107,7 @@ def index_marker(
         summary=summary,
         values=np.array([channel.ei for channel in result.channels]),
         positions=locate_channels([c.recorded for c in result.channels], recording, contacts),
+        warnings=result.warnings,
     )
 
 
@@ -196,7 +197,6 @@ def _run(context: Context, params: EpileptogenicityParams) -> EpileptogenicityRe
     page = render_marker(
         index_marker(result, recording, contacts),
         contacts,
-        result.warnings,
         Section("The evidence", _evidence(result, signals, ratio, detected_s, order)),
         params.model_dump(mode="json"),
         context.provenance,

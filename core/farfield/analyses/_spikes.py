@@ -75,6 +75,7 @@ def spike_marker(result: SpikesResult, recording: Recording, contacts: Contacts 
         summary=summary,
         values=np.array([channel.rate_per_min for channel in result.channels]),
         positions=locate_channels([c.recorded for c in result.channels], recording, contacts),
+        warnings=result.warnings,
     )
 
 
@@ -186,7 +187,6 @@ def _write_report(
     page = render_marker(
         spike_marker(result, context.recording(), contacts),
         contacts,
-        result.warnings,
         Section("The busiest channels", details),
         params.model_dump(mode="json"),
         context.provenance,

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from farfield._types import Floats
+from farfield._types import Bools, Floats
 from farfield.io._contacts import Contacts
 from farfield.report._figure import box, data_uri
 from farfield.report._page import (
@@ -29,12 +29,16 @@ class Marker:
     values: Floats
     positions: Floats
     """(channels, 3), in metres; NaN for a channel without a position."""
+    warnings: Sequence[str] = ()
+
+    @property
+    def placed(self) -> Bools:
+        return np.isfinite(self.positions.sum(axis=1))
 
 
 def render_marker(
     marker: Marker,
     contacts: Contacts | None,
-    warnings: Sequence[str],
     details: Section,
     params: Mapping[str, Any],
     provenance: Mapping[str, Any],
@@ -45,7 +49,7 @@ def render_marker(
         marker.title,
         [
             Section("Summary", [Callout(marker.summary), *images]),
-            Section("What to bear in mind", warning_blocks(warnings)),
+            Section("What to bear in mind", warning_blocks(marker.warnings)),
             details,
             *record_sections(params, provenance),
         ],
@@ -59,7 +63,6 @@ def marker_images(
     overlay: Callable[[Views], None] | None = None,
 ) -> list[Image]:
     """A figure that holds `extent`, unless all values are zero. `overlay` draws on top."""
-    placed = np.isfinite(marker.positions).all(axis=1)
     if not marker.values.any():
         return []
     with three_views(extent, contacts.frame, margin=0.75, template=False) as views:
@@ -71,7 +74,7 @@ def marker_images(
         bar = figure.add_axes(box(figure, 9.8, 0.27, 0.1, figure.get_figheight() - 0.55))
         figure.colorbar(discs, bar, label=marker.unit)
         caption = f"A larger, darker disc is a higher value. {frame_note(contacts.frame)}"
-        if missing := np.count_nonzero(marker.values[~placed]):
+        if missing := np.count_nonzero(marker.values[~marker.placed]):
             caption += f" Channels with a value and no position, and so not drawn: {missing}."
         image = Image(data_uri(figure), f"{marker.title} on the contacts", caption)
     return [image]

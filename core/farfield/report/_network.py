@@ -14,6 +14,7 @@ from farfield.report._links import link_blocks
 from farfield.report._markers import Marker, marker_images
 from farfield.report._page import (
     Block,
+    Callout,
     Card,
     Image,
     Paragraph,
@@ -55,6 +56,11 @@ def render_network(
     def draw_sources(views: Views) -> None:
         for source in drawn:
             _draw(views, source, colours[source.name])
+
+    def marker_section(marker: Marker) -> Section:
+        images = marker_images(marker, contacts, extent, draw_sources)
+        notes = [Paragraph(note) for note in marker.warnings if note not in network.warnings]
+        return Section(marker.title, [Callout(marker.summary), *images, *notes])
 
     cards: list[Block] = [
         _card(source, colours[source.name], sources, contacts, map_contacts, regions)
