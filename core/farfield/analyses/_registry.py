@@ -2,7 +2,15 @@
 
 from typing import Any
 
-from farfield.analyses import _coherence, _localization, _seeg_network, _separation
+from farfield.analyses import (
+    _coherence,
+    _epileptogenicity,
+    _localization,
+    _report,
+    _seeg_network,
+    _separation,
+    _spikes,
+)
 from farfield.analyses._kind import JobKind
 
 _ALL: list[JobKind[Any, Any]] = [
@@ -10,6 +18,9 @@ _ALL: list[JobKind[Any, Any]] = [
     _localization.KIND,
     _coherence.KIND,
     _seeg_network.KIND,
+    _spikes.KIND,
+    _epileptogenicity.KIND,
+    _report.KIND,
 ]
 
 KINDS = {kind.name: kind for kind in _ALL}
