@@ -9,6 +9,7 @@ from pydantic import BaseModel
 
 from farfield._errors import InputError
 from farfield._types import Progress, no_progress
+from farfield.io._anatomy import Anatomy, open_anatomy
 from farfield.io._contacts import Contacts
 from farfield.io._open import open_contacts, open_events, open_recording
 from farfield.io._recording import Event, Recording
@@ -77,6 +78,12 @@ class Context:
 
     def contacts_if_any(self, role: str = "electrodes") -> Contacts | None:
         return self.contacts(role) if self.has(role) else None
+
+    def anatomy_if_any(self, role: str = "anatomy") -> Anatomy | None:
+        if not self.has(role):
+            return None
+        stored = self.file(role)
+        return open_anatomy(stored.path, stored.options, self.cache)
 
     def events(self, recording: Recording, role: str = "events") -> tuple[Event, ...]:
         stored = self.file(role)

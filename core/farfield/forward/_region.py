@@ -24,6 +24,12 @@ class Region:
     contacts: KDTree
     bounds: tuple[Callable[[Floats], Bools], ...] = ()
 
+    def bounded(self, bound: Callable[[Floats], Bools]) -> "Region":
+        return Region(self.contacts, (*self.bounds, bound))
+
+    def within_reach(self, points: Floats) -> Bools:
+        return np.isfinite(self.contacts.query(points, distance_upper_bound=REACH)[0])
+
     def holds(self, points: Floats) -> Bools:
         distance, _ = self.contacts.query(points, distance_upper_bound=REACH)
         held: Bools = (distance >= CLEARANCE) & (distance <= REACH)

@@ -1,8 +1,9 @@
 """Choose a head model and a source space for an implantation."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from pydantic import Field
@@ -11,9 +12,24 @@ from scipy.spatial import KDTree
 from farfield._errors import InputError
 from farfield._types import Bools, Floats, Given
 from farfield.forward._analytic import InfiniteMedium, Sphere
+from farfield.forward._bem import CONTACT_DEPTH, MOST_GROWTH, make_bem
 from farfield.forward._head import HeadModel, SourceSpace
+from farfield.forward._layers import derived_layers, inner_skull, outer_layers
 from farfield.forward._region import Region, check_size
+from farfield.forward._shell import Shell, middle
+from farfield.forward._spaces import check_space, make_space, near_space
+from farfield.io._anatomy import Anatomy
+from farfield.io._anatomy_parts import Mesh, Segmentation
 from farfield.io._contacts import Contacts
+from farfield.io._names import listing
+from farfield.io._template import template
+
+_SPHERE_RADIUS = 0.08
+_TEMPLATE_MARGIN = 0.008
+"""Sources are sought this far outside the template's skull, for it is not the patient's."""
+_ASTRAY = 0.005
+"""With half of the contacts this far outside the skull, the anatomy is not theirs."""
+_FEWEST_POINTS = 20
 
 
 class ForwardParams(Given):
@@ -34,6 +50,8 @@ class Forward:
     space: SourceSpace
     region: Region
     warnings: tuple[str, ...] = ()
+    brain: Segmentation | None = None
+    cortex: Mapping[str, Mesh] = field(default_factory=dict)
 
     def inside(self, points: Floats) -> Bools:
         """Whether a source may lie at each of `points` (n, 3), on the grid or off it."""
@@ -41,24 +59,132 @@ class Forward:
 
     def label(self, points: Floats) -> list[str | None]:
         """The anatomical structure at each of `points` (n, 3), where it is known."""
-        return [None] * len(points)
+        return [self.brain.name(point) if self.brain else None for point in points]
 
 
-def check_forward(contacts: Contacts, anatomy: Any, params: ForwardParams) -> None:
+@dataclass(frozen=True)
+class _Plan:
+    head_name: str
+    anatomy: Anatomy | None
+    skull: Shell | None
+    region: Region
+    warnings: list[str]
+
+
+def check_forward(contacts: Contacts, anatomy: Anatomy | None, params: ForwardParams) -> None:
     """Refuse quickly what `make_forward` would refuse."""
-    if params.head_model.startswith("bem") or params.source_space != "volume":
-        raise InputError("This head model or source space needs an anatomy.")
-    check_size(Region(KDTree(contacts.positions)), params.grid_mm / 1e3)
+    _plan(contacts, anatomy, params)
 
 
-def make_forward(contacts: Contacts, anatomy: Any, params: ForwardParams, cache: Path) -> Forward:
-    check_forward(contacts, anatomy, params)
-    positions, spacing = contacts.positions, params.grid_mm / 1e3
-    head: HeadModel = InfiniteMedium()
-    name, region = "infinite", Region(KDTree(positions))
-    if params.head_model == "sphere":
-        centre = (positions.min(axis=0) + positions.max(axis=0)) / 2
-        radius = max(0.08, np.linalg.norm(positions - centre, axis=1).max() + 0.005)
-        name, head = "sphere", Sphere(centre, radius)
-        region = Region(region.contacts, (lambda p: np.linalg.norm(p - centre, axis=1) < radius,))
-    return Forward(head, name, SourceSpace(region.grid(spacing), spacing), region)
+def make_forward(
+    contacts: Contacts, anatomy: Anatomy | None, params: ForwardParams, cache: Path
+) -> Forward:
+    plan = _plan(contacts, anatomy, params)
+    head, region, notes = _head(plan, contacts.positions, cache)
+    space = make_space(params.source_space, region, plan.anatomy, params.grid_mm / 1e3)
+    if space.normals is not None:
+        region = near_space(region, space)
+    brain, cortex = (plan.anatomy.brain, plan.anatomy.cortex) if plan.anatomy else (None, {})
+    return Forward(head, plan.head_name, space, region, (*plan.warnings, *notes), brain, cortex)
+
+
+def _plan(contacts: Contacts, given: Anatomy | None, params: ForwardParams) -> _Plan:
+    anatomy, skull, warnings = _placed(contacts, given)
+    name: str = params.head_model
+    if name == "auto":
+        name = "infinite" if skull is None else "bem1"
+    if name.startswith("bem") and skull is None:
+        raise InputError(
+            f"The head model '{name}' needs a skull. Give an anatomy with an inner skull or a "
+            "segmentation, or coordinates with frame=mni that lie in the template; or use "
+            "'infinite' or 'sphere'."
+        )
+    check_space(params.source_space, anatomy)
+    region = Region(KDTree(contacts.positions))
+    if anatomy is not None and skull is not None:
+        room = skull.grown(contacts.positions, CONTACT_DEPTH, MOST_GROWTH)
+        margin = _TEMPLATE_MARGIN if anatomy.is_template else 0
+        limit = room if anatomy.is_template else skull
+        region = region.bounded(lambda points: limit.depth(points) > -margin)
+    check_size(region, params.grid_mm / 1e3)
+    if anatomy is not None and params.source_space != "volume":
+        warnings += _cortex_warnings(anatomy, region)
+    return _Plan(name, anatomy, skull, region, warnings)
+
+
+def _placed(
+    contacts: Contacts, given: Anatomy | None
+) -> tuple[Anatomy | None, Shell | None, list[str]]:
+    """The anatomy in the contacts' frame, its inner skull, and warnings."""
+    if given is None and contacts.frame != "mni":
+        return None, None, []
+    anatomy = template() if given is None else given.in_frame(contacts.frame)
+    skull, warnings = inner_skull(anatomy), list(anatomy.warnings)
+    if skull is None:
+        return anatomy, None, [*warnings, "The anatomy has no skull, so none bounds the sources."]
+    depth = skull.depth(contacts.positions)
+    if np.median(depth) < -_ASTRAY and given is not None:
+        raise InputError(
+            "Most contacts lie outside the anatomy's skull. Check that it is this patient's, and "
+            f"that the electrodes' option `frame` ('{contacts.frame}') is right."
+        )
+    if np.median(depth) < -_ASTRAY - _TEMPLATE_MARGIN:
+        return None, None, ["Most contacts lie outside the MNI template, so it was not used."]
+    outside = [name for name, at in zip(contacts.names, depth, strict=True) if at < 0]
+    if outside:
+        whose = "template's" if given is None else "anatomy's"
+        warnings.append(
+            f"{len(outside)} of {len(depth)} contacts lie outside the {whose} inner skull, by up "
+            f"to {-depth.min() * 1e3:.1f} mm: {listing(outside)}. They were kept. Check the "
+            "coordinates' frame and registration."
+        )
+    return anatomy, skull, warnings
+
+
+def _cortex_warnings(anatomy: Anatomy, region: Region) -> list[str]:
+    vertices = np.concatenate([mesh.vertices for mesh in anatomy.cortex.values()])
+    if np.count_nonzero(region.holds(vertices[:: len(vertices) // 5000 + 1])) < _FEWEST_POINTS:
+        raise InputError(
+            "The cortical surface lies far from the contacts. Check the hemisphere and the "
+            "electrodes' option `frame`, or use the 'volume' source space."
+        )
+    if anatomy.is_template:
+        return ["The template's folds are not the patient's, so its orientations may mislead."]
+    if anatomy.cortex.keys() in ({"lh"}, {"rh"}):
+        return ["The anatomy has the cortex of one hemisphere only; the other is not searched."]
+    return []
+
+
+def _head(plan: _Plan, positions: Floats, cache: Path) -> tuple[HeadModel, Region, list[str]]:
+    """The head model, the region in which it holds, and warnings."""
+    if plan.head_name == "sphere":
+        sphere = _sphere(positions, plan.skull)
+        x, y, z = sphere.centre * 1e3
+        note = (
+            f"The head is a sphere of radius {sphere.radius * 1e3:.0f} mm around "
+            f"({x:.0f}, {y:.0f}, {z:.0f}) mm, placed by the "
+            f"{'contacts alone' if plan.skull is None else 'skull'}."
+        )
+        return sphere, plan.region.bounded(lambda points: _within(sphere, points)), [note]
+    if plan.head_name == "infinite" or plan.anatomy is None or plan.skull is None:
+        return InfiniteMedium(), plan.region, []
+    outer = outer_layers(plan.anatomy, plan.skull) if plan.head_name == "bem3" else []
+    notes = derived_layers(plan.anatomy, 1 + len(outer))
+    if plan.anatomy.is_template:
+        notes = ["No anatomy was given, so the head model is the MNI template's.", *notes]
+    if plan.skull.depth(positions).min() < 0:
+        notes.append("The head model's skull was grown to hold the contacts outside it.")
+    return make_bem([plan.skull, *outer], positions, cache), plan.region, notes
+
+
+def _sphere(contacts: Floats, skull: Shell | None) -> Sphere:
+    """The sphere around the skull, or one of 80 mm around the contacts; grown to hold them."""
+    centre, radius = middle(contacts), _SPHERE_RADIUS
+    if skull is not None:
+        centre, radius = skull.centre, float(skull.radii.max())
+    farthest = float(np.linalg.norm(contacts - centre, axis=1).max())
+    return Sphere(centre, max(radius, farthest + CONTACT_DEPTH))
+
+
+def _within(sphere: Sphere, points: Floats) -> Bools:
+    return np.linalg.norm(points - sphere.centre, axis=1) < sphere.radius

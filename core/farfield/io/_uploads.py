@@ -67,12 +67,16 @@ def _inspect_recording(
 
 
 def _settle_electrodes(options: Options, cache: Path, companions: Companions) -> dict[str, Any]:
-    if "anatomy" not in companions:
+    if (stored := companions.get("anatomy")) is None:
         return dict(options)
-    anatomy = open_anatomy(companions["anatomy"].path, companions["anatomy"].options, cache)
+    anatomy = open_anatomy(stored.path, stored.options, cache)
     if anatomy.voxel_to_scanner is None:
-        raise InputError("This anatomy has no volume to convert voxel indices. Upload their T1.")
-    return {**options, "voxel_to_scanner_mm": anatomy.voxel_to_scanner.tolist()}
+        raise InputError(
+            "The anatomy holds surfaces only, so it cannot convert voxel indices. Upload the "
+            "volume that the indices refer to."
+        )
+    affine = anatomy.voxel_to_scanner.tolist()
+    return {**options, "voxel_affine_mm": affine, "voxel_affine_frame": anatomy.frame}
 
 
 def _inspect_electrodes(

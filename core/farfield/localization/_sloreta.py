@@ -36,7 +36,7 @@ def _oriented(gain: Floats, normals: Floats | None) -> Floats:
     columns = np.ascontiguousarray(gain.transpose(0, 2, 1), dtype=float)
     if normals is None:
         return columns
-    fixed = normals.any(axis=1)[:, None, None]
+    fixed = np.linalg.norm(normals, axis=1)[:, None, None] > 0
     return np.where(fixed, normals[:, :, None] * normals[:, None], np.eye(3)) @ columns
 
 
