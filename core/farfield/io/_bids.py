@@ -72,17 +72,18 @@ def with_sidecars(
 def _with_channel_table(recording: Recording, text: str) -> Recording:
     """Types and status come from the table. Its units count only where the file states none."""
     rows = split_rows(text)
-    columns = {heading(cell): k for header in rows[:1] for k, cell in enumerate(header.cells)}
-    if "name" not in columns:
+    titles = ({heading(cell): k for k, cell in enumerate(row.cells)} for row in rows[:20])
+    columns = next((found for found in titles if "name" in found), None)
+    if columns is None:
         raise InputError("The zip's channels.tsv has no column `name`. Mend it, or leave it out.")
-    listed = {row[columns["name"]]: row for row in rows[1:]}
+    listed = {row[columns["name"]]: row for row in rows}
     known = {c.name: (c, listed[c.name]) for c in recording.channels if c.name in listed}
     types = {name: row[columns.get("type")] for name, (_, row) in known.items()}
     typed = stated_types(recording.channels, types)
     options = {
         "types": {new.name: new.type for new in typed if new not in recording.channels},
         "bad_channels": [
-            n for n, (_, r) in known.items() if r[columns.get("status")].lower() == "bad"
+            n for n, (_, r) in known.items() if heading(r[columns.get("status")]) == "bad"
         ],
         "units": {
             name: _UNITS[scale]

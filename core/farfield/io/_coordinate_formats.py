@@ -33,7 +33,9 @@ _FCSV_COLUMNS = "id,x,y,z,ow,ox,oy,oz,vis,sel,lock,label,desc,associatedNodeID"
 def parse_coordinates(text: str, frame: str | None) -> Listed:
     if text.lstrip().startswith("{"):
         return _slicer_json(text)
-    if re.search(r"(?im)^\W*(Markups fiducial|Fiducial List) file", text[:2000]):
+    if re.search(
+        r"(?i)(Markups\s+fiducial|Fiducial\s+List)\s+file|\bow\W+ox\W+oy\W+oz\b", text[:2000]
+    ):
         return _slicer_csv(text)
     if re.search(r"(?im)^[ \t]*NumberPositions", text[:2000]):
         return _elc(text)

@@ -25,6 +25,7 @@ _NAMES = (
     *("name", "contact name", "channel name", "ch name", "label", "contact label", "channel label"),
     *("contact", "channel", "electrode name", "electrode label", "electrode", "nom", "ch", "id"),
 )
+_TURNED = "The file names LPS above the table, so x and y were negated to give RAS."
 _SHAFTS = ("electrode", "electrode name", "shaft", "lead", "group", "name", "label")
 _NUMBERS = ("contact", "contact number", "contact no", "number", "plot", "num", "no")
 
@@ -53,7 +54,7 @@ class _Columns:
     """-1 turns LPS into RAS."""
     unit: str | None = None
     frame: str | None = None
-    title: str = ""
+    letters: str = "xyz"
 
 
 def read_coordinate_table(rows: Sequence[Row], frame: str | None) -> Listed:
@@ -62,10 +63,23 @@ def read_coordinate_table(rows: Sequence[Row], frame: str | None) -> Listed:
     for k, row in enumerate(rows[:200]):
         if found := _axis_columns(row):
             columns, warnings = _choose(found, frame)
+            if columns.letters == "xyz" and _says_lps(rows[:k]):
+                columns, warnings = replace(columns, sign=-1), (*warnings, _TURNED)
             body = [r for r in rows[k + 1 :] if not r.is_comment and r.cells != row.cells]
-            entries = _entries(_realigned(body, row, columns), row, columns)
+            entries = _entries([_realigned(r, row, columns) for r in body], row, columns)
             return Listed(entries, columns.unit, columns.frame, warnings)
-    return _headless([row for row in rows if not row.is_comment])
+    first = next((k for k, row in enumerate(rows) if _shape(row) and not row.is_comment), 0)
+    return _headless([row for row in rows if not row.is_comment], _says_lps(rows[:first]))
+
+
+def _says_lps(preamble: Sequence[Row]) -> bool:
+    """Whether the lines above a table name LPS, in which x and y run the other way."""
+    said = set(re.findall(r"\b(LPS|RAS)\b", " ".join(" ".join(row.cells) for row in preamble)))
+    if len(said) > 1:
+        raise InputError(
+            "The lines above the table name both LPS and RAS. Head the columns R, A, S or L, P, S."
+        )
+    return said == {"LPS"}
 
 
 def _axis_columns(row: Row) -> list[_Columns]:
@@ -89,7 +103,7 @@ def _axis_columns(row: Row) -> list[_Columns]:
                         -1 if "lps" in rest else sign,
                         "voxel" if letters == "ijk" else unit,
                         next((_FRAMES[w] for w in rest if w in _FRAMES), None),
-                        " ".join((*rest, letters)),
+                        letters,
                     )
                 )
     return found
@@ -110,36 +124,29 @@ def _choose(found: list[_Columns], frame: str | None) -> tuple[_Columns, tuple[s
     return best, (f"The table has several sets of coordinates; columns {numbers} were read.",)
 
 
-def _realigned(body: list[Row], header: Row, columns: _Columns) -> list[Row]:
-    """Mend rows of a table split at spaces, in which a name such as `RPHP 8` took two cells."""
+def _realigned(row: Row, header: Row, columns: _Columns) -> Row:
+    """Mend a row that is longer than the header, or refuse it if its numbers may have slipped."""
     width = len(header.cells)
-    first = min(columns.axes)
-    rows = []
-    for row in body:
-        extra = len(row.cells) - width
-        if extra > 0 and any(row.cells[width:]):
-            if first == 0 and to_number(row[0]) is None:
-                row = replace(
-                    row, cells=(*row.cells[extra : extra + 3], " ".join(row.cells[:extra]))
-                )
-            elif extra == 1 and first == 1 and (row[1].isdigit() or to_number(row[1]) is None):
-                shifted = row[0].isdigit() and to_number(row[1]) is None
-                name = row[1] if shifted else f"{row[0]} {row[1]}"
-                if shifted or to_number(row[1]) is None or not row[0][-1:].isdigit():
-                    row = replace(row, cells=(name, *row.cells[2:]))
-                elif to_number(row[width]) is not None:
-                    raise _too_wide(row)
-            elif to_number(row[width]) is not None:
-                raise _too_wide(row)
-        rows.append(row)
-    return rows
-
-
-def _too_wide(row: Row) -> InputError:
-    return InputError(
-        f"Row {row.line} has more cells than the header. If its commas are decimal, save the "
-        "table with tabs or semicolons between the cells."
-    )
+    if not any(row.cells[width:]):
+        return row
+    if min(columns.axes) == 0 and to_number(row[0]) is None:
+        # The header has no title over the names.
+        return replace(row, cells=(*row.cells[1:], row[0]))
+    if min(columns.axes) == 1 and to_number(row[1]) is None and not is_missing(row[1]):
+        # A row number came first, or a space split a name such as `POL A1`.
+        return replace(
+            row, cells=(row[1] if row[0].isdigit() else f"{row[0]} {row[1]}", *row.cells[2:])
+        )
+    fourth = row[max(columns.axes) + 1]
+    split_name = min(columns.axes) == 1 and row[1].isdigit() and not row[0][-1:].isdigit()
+    if split_name and (to_number(fourth) is not None or is_missing(fourth)):
+        return replace(row, cells=(f"{row[0]} {row[1]}", *row.cells[2:]))
+    if to_number(fourth) is not None and any(to_number(c) is not None for c in row.cells[width:]):
+        raise InputError(
+            f"Row {row.line} has more cells than the header. If its commas are decimal, save the "
+            "table with tabs or semicolons between the cells."
+        )
+    return row
 
 
 def _entries(body: Sequence[Row], header: Row, columns: _Columns) -> tuple[Entry, ...]:
@@ -208,7 +215,7 @@ def _entry(row: Row, name: str, columns: _Columns) -> Entry | None:
     )
 
 
-def _headless(rows: Sequence[Row]) -> Listed:
+def _headless(rows: Sequence[Row], is_lps: bool) -> Listed:
     """A name and three numbers in each row. A whole number after a bare shaft is its contact."""
     shapes = [_shape(row) for row in rows]
     counts = Counter(shape[1] for shape in shapes if shape)
@@ -230,7 +237,9 @@ def _headless(rows: Sequence[Row]) -> Listed:
             start = shape[0]
             words = row.cells[:start] or row.cells[shape[1] :][:1]
             name = " ".join(words[1:] if len(words) > 1 and words[0].isdigit() else words).strip()
-            entries.append(_entry(row, name, _Columns((start, start + 1, start + 2))))
+            entries.append(
+                _entry(row, name, _Columns((start, start + 1, start + 2), -1 if is_lps else 1))
+            )
         elif len(row.cells) >= 4 and all(map(is_missing, row.cells[-3:])) and any(row.cells[-3:]):
             entries.append(Entry(row.line, " ".join(row.cells[:-3])[:100], None))
         elif k > first and sum(to_number(cell) is not None for cell in row.cells) >= 2:
@@ -238,7 +247,9 @@ def _headless(rows: Sequence[Row]) -> Listed:
                 f"Row {row.line} does not hold a name and three numbers, as others do."
             )
     note = "The table has no header; the first three numbers of each row were read as x, y and z."
-    return Listed(tuple(filter(None, entries)), warnings=(note,) * (width > 3))
+    return Listed(
+        tuple(filter(None, entries)), warnings=(note,) * (width > 3) + (_TURNED,) * is_lps
+    )
 
 
 def _shape(row: Row) -> tuple[int, int] | None:

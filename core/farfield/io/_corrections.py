@@ -15,7 +15,7 @@ from farfield.io._decoding import decoding
 from farfield.io._names import find_channels, listing, parse_site, tidy
 from farfield.io._options import RecordingOptions
 from farfield.io._recording import ELECTRIC, MEG, Channel, ChannelType, Recording, Segment
-from farfield.io._tables import is_missing
+from farfield.io._tables import heading
 from farfield.io._text import volts_per_unit
 
 T = TypeVar("T")
@@ -33,6 +33,8 @@ _STATED: dict[str, ChannelType] = {
     "emg": "emg",
     "trig": "stim",
     "stim": "stim",
+    **dict.fromkeys(("misc", "other", "audio", "pd", "eyegaze", "pupil", "sysclock"), "misc"),
+    **dict.fromkeys(("adc", "dac", "ref", "resp", "gsr", "temp", "ppg"), "misc"),
 }
 
 
@@ -40,10 +42,9 @@ def stated_types(channels: Sequence[Channel], stated: Mapping[str, str]) -> tupl
     """Take the types that BIDS or EEGLAB states, but not a brain type for EKG, DC and the like."""
 
     def typed(channel: Channel) -> Channel:
-        word = stated.get(channel.name, "").lower()
-        if is_missing(word) or word.startswith("meg") or channel.type in (*MEG, "ref_meg"):
+        kind = _STATED.get(heading(stated.get(channel.name, "")).replace(" ", ""))
+        if kind is None or channel.type in (*MEG, "ref_meg"):
             return channel
-        kind = _STATED.get(word, "misc")
         if kind in ELECTRIC and auxiliary_type(parse_site(channel.name)):
             return channel
         return replace(channel, type=kind, typed_by="file")

@@ -13,7 +13,7 @@ from farfield.io import _limits
 from farfield.io._channel_types import auxiliary_type
 from farfield.io._contacts import Contacts, LeftOut
 from farfield.io._coordinate_tables import Entry, Listed
-from farfield.io._layout import cap_radius, pitch
+from farfield.io._layout import cap_radius, pitch, shaft_rows
 from farfield.io._names import Site, listing, parse_site, tidy
 from farfield.io._options import ElectrodeOptions
 
@@ -37,13 +37,18 @@ def locate_contacts(listed: Listed, options: ElectrodeOptions) -> Contacts:
     frame = options.frame or listed.frame or "unknown"
     warnings = list(listed.warnings)
     if _are_voxels(points, listed, options, warnings):
-        unit, frame = "voxel", _voxel_frame(frame)
+        unit, frame = "voxel", options.voxel_affine_frame
         points = _from_voxels(points, options)
-        _unit(sites, points, "mm", None)
+        if _unit(sites, points, None, "mm")[0] != "mm":
+            raise InputError(
+                "Converted as voxel indices, the contacts have no real pitch. Check `unit`."
+            )
+        warnings.append(f"Voxel indices, counted from 0, were converted into the frame {frame}.")
     else:
         unit, notes = _unit(sites, points, options.unit, listed.unit)
         points, warnings = points * _MM[unit], warnings + notes
     _check_apart(entries, points)
+    warnings += _strays(entries, sites, points)
     if frame == "unknown":
         warnings.append(
             "The frame is not stated, so positions are given in the file's own. Set `frame` to "
@@ -92,6 +97,8 @@ def _usable(entries: list[Entry], options: ElectrodeOptions) -> tuple[list[Entry
             return "excluded by the user"
         if entry.point is None:
             return "no position"
+        if str(site.folded) in ("TOTAL", "SUM", "MEAN", "AVERAGE"):
+            return "a summary row"
         if not any(entry.point) and (kind or not in_a_shaft(site, entry.point)):
             return "placed at 0, 0, 0"
         if str(site.folded) in _FIDUCIALS or (entry.name == "Nz" and Site("LPA", None) in placed):
@@ -137,6 +144,22 @@ def _check_apart(entries: Sequence[Entry], points_mm: Floats) -> None:
             )
 
 
+def _strays(entries: Sequence[Entry], sites: Sequence[Site], points_mm: Floats) -> list[str]:
+    """A contact far from the rest of its shaft has a lost sign or a slipped digit."""
+    strays = []
+    for rows in [] if cap_radius(sites, points_mm) else shaft_rows(sites):
+        if len(rows) >= 4:
+            numbers = np.array([sites[row].number for row in rows])
+            steps = np.linalg.norm(np.diff(points_mm[rows], axis=0), axis=1)
+            steps /= np.maximum(np.diff(numbers), 1)
+            nearest = KDTree(points_mm[rows]).query(points_mm[rows], 2)[0][:, 1]
+            own = np.minimum(np.append(steps, np.inf), np.insert(steps, 0, np.inf))
+            far = np.minimum(own, nearest) > max(3 * np.median(steps), _PITCH_MM[1])
+            strays += [entries[row] for row in np.array(rows)[far]]
+    names = listing(f"{entry.name} (row {entry.line})" for entry in strays)
+    return [f"Far from the rest of the shaft, so check the position: {names}."] * bool(strays)
+
+
 def _are_voxels(
     points: Floats, listed: Listed, options: ElectrodeOptions, warnings: list[str]
 ) -> bool:
@@ -158,20 +181,15 @@ def _are_voxels(
     return False
 
 
-def _voxel_frame(frame: str) -> str:
-    """An affine leads to the volume's own frame, which for a template is MNI or AC-PC."""
-    return frame if frame in ("mni", "acpc") else "scanner"
-
-
 def _from_voxels(points: Floats, options: ElectrodeOptions) -> Floats:
-    if options.voxel_to_scanner_mm is None:
+    if options.voxel_affine_mm is None:
         raise InputError(
             "The coordinates are voxel indices, or look like them. Upload their volume as an "
             "anatomy and give its id as `anatomy`. If they are millimetres, send unit=mm."
         )
-    affine = np.array(options.voxel_to_scanner_mm)
+    affine = np.array(options.voxel_affine_mm)
     if np.abs(affine).max() > 1e6:
-        raise InputError("voxel_to_scanner_mm is not an affine in millimetres.")
+        raise InputError("voxel_affine_mm is not an affine in millimetres.")
     return points @ affine[:3, :3].T + affine[:3, 3]
 
 

@@ -123,9 +123,21 @@ def _time(cell: str) -> float | None:
     return number if number is not None and abs(number) < 1e15 else None
 
 
+def _check_marks(rows: Sequence[Row], column: int) -> None:
+    """Beside 12.5, the comma of 1,200 may be either mark, and the same the other way round."""
+    for mark, other in (",.", ".,"):
+        doubtful = [r for r in rows if re.fullmatch(rf"[1-9]\d{{0,2}}[{mark}]\d{{3}}", r[column])]
+        if doubtful and any(re.fullmatch(rf"\d+[{other}]\d+", row[column]) for row in rows):
+            raise InputError(
+                f"The onset in row {doubtful[0].line} has a '{mark}', and others have a '{other}'. "
+                "Write all with one decimal mark and no thousands separator."
+            )
+
+
 def _entries(
     rows: Sequence[Row], onset: int, duration: int | None, labels: Sequence[int], unit: str
 ) -> Marks:
+    _check_marks(rows, onset)
     events, skipped, clocks = [], 0, False
     for row in rows:
         if row.is_comment:

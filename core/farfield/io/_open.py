@@ -26,7 +26,7 @@ from farfield.io._fif_tags import is_fif, outline_fif
 from farfield.io._names import listing
 from farfield.io._options import ElectrodeOptions, EventOptions, RecordingOptions, parse_options
 from farfield.io._recording import Event, Recording
-from farfield.io._tables import from_workbook, read_text
+from farfield.io._tables import encoding_warnings, from_workbook, read_text
 from farfield.io._triggers import trigger_events
 
 _COORDINATE_SUFFIXES = (".tsv", ".csv", ".txt", ".xlsx", ".fcsv", ".elc", ".sfp", ".locs", ".fif")
@@ -140,7 +140,9 @@ def _listed(path: Path, options: ElectrodeOptions, cache: Path) -> Listed:
         return from_workbook(path, lambda rows: read_coordinate_table(rows, options.frame))
     if _is_recording(head):
         raise InputError("This is a recording, not a coordinate file. Send the table of contacts.")
-    return parse_coordinates(read_text(path, options.encoding), options.frame)
+    listed = parse_coordinates(read_text(path, options.encoding), options.frame)
+    doubts = encoding_warnings(path, options.encoding, (entry.name for entry in listed.entries))
+    return replace(listed, warnings=listed.warnings + doubts)
 
 
 def open_events(
@@ -165,18 +167,24 @@ def _marks(path: Path, options: EventOptions, cache: Path) -> Marks:
     if is_zip(head):
         archive = Archive(path, cache)
         if archive.is_workbook:
-            return from_workbook(path, lambda rows: read_event_table(rows, options.unit))
+            return _tabled_marks(path, options)
         tables = [m for m in archive.members if m.name.name.endswith("events.tsv")]
         if not tables and not any(map(_is_recording, archive.heads.values())):
             tables = [m for m in archive.members if m.name.suffix in _EVENT_SUFFIXES]
         if tables:
-            table = archive.unpack(only(choose(tables, options.entry, "events"), "event tables"))
-            if is_zip(read_head(table)):
-                return from_workbook(table, lambda rows: read_event_table(rows, options.unit))
-            return parse_events(read_text(table, options.encoding), options.unit)
+            member = only(choose(tables, options.entry, "events"), "event tables")
+            return _tabled_marks(archive.unpack(member), options)
     elif not _is_recording(head):
-        return parse_events(read_text(path, options.encoding), options.unit)
+        return _tabled_marks(path, options)
     return _recorded_marks(path, head, options, cache)
+
+
+def _tabled_marks(path: Path, options: EventOptions) -> Marks:
+    if is_zip(read_head(path)):
+        return from_workbook(path, lambda rows: read_event_table(rows, options.unit))
+    marks = parse_events(read_text(path, options.encoding), options.unit)
+    doubts = encoding_warnings(path, options.encoding, (event.label for event in marks.events))
+    return replace(marks, warnings=marks.warnings + doubts)
 
 
 def _recorded_marks(path: Path, head: bytes, options: EventOptions, cache: Path) -> Marks:

@@ -25,7 +25,7 @@ def _spelled(**aliases: str) -> BeforeValidator:
 
 def _known_encoding(name: str) -> str:
     try:
-        b"text".decode(name, "ignore")
+        b"text\xff".decode(name, "replace")
     except (LookupError, ValueError):
         raise ValueError("use an encoding such as utf-8, latin-1, shift_jis or gbk") from None
     return name
@@ -89,8 +89,10 @@ class ElectrodeOptions(_FileOptions):
     """The frame of the positions. It is `unknown` unless given here or stated in the file."""
     anatomy: str | None = Field(None, json_schema_extra={"x-resource": "anatomy"})
     """The id of the volume that voxel indices refer to."""
-    voxel_to_scanner_mm: tuple[_Row, _Row, _Row, _Row] | None = None
+    voxel_affine_mm: tuple[_Row, _Row, _Row, _Row] | None = None
     """The affine that converts voxel indices. It is taken from `anatomy` if that is given."""
+    voxel_affine_frame: Frame = "scanner"
+    """The frame that the affine leads to."""
     rename: dict[Name, Name] = Field({})
     """New names for contacts, such as those of their channels."""
     exclude: list[Name] = Field([])

@@ -2,9 +2,10 @@
 
 import csv
 import re
+import unicodedata
 import zipfile
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -14,12 +15,12 @@ from farfield._errors import InputError
 from farfield.io import _limits
 from farfield.io._decoding import decoding
 from farfield.io._names import tidy
-from farfield.io._text import decode_file, to_number
+from farfield.io._text import decode_file, guessed_code_page, to_number
 
 T = TypeVar("T")
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
-_COMMENT = re.compile(r'\s*"?(#|//|%)')
+_COMMENT = re.compile(r'\s*"?(#(?![A-Z/0]+[!?]|N/A)|//|%)')
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _MISSING = {"", "n/a", "na", "nan", "-nan", "none", "null", "-", "--", "–", "—", "?", "#n/a", "."}
 _WIDEST = 1000
@@ -41,7 +42,8 @@ def is_missing(cell: str) -> bool:
 
 def heading(cell: str) -> str:
     """A column's title in lower case, with one space between its words."""
-    return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", cell).lower()))
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", cell))
+    return " ".join(re.findall(r"[^\W_]+", spaced.lower()))
 
 
 def read_text(path: Path, encoding: str | None) -> str:
@@ -55,6 +57,14 @@ def read_text(path: Path, encoding: str | None) -> str:
     if not text.strip():
         raise InputError("The file is empty. Check the export, and send it again.")
     return text
+
+
+def encoding_warnings(path: Path, encoding: str | None, texts: Iterable[str]) -> tuple[str, ...]:
+    """Say so if names or labels rest on a guessed code page."""
+    if encoding or all(text.isascii() for text in texts):
+        return ()
+    guess = guessed_code_page(path.read_bytes())
+    return (f"The text was read as {guess}. If names look wrong, set `encoding`.",) * bool(guess)
 
 
 def split_rows(text: str) -> list[Row]:

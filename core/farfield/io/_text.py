@@ -16,6 +16,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NUMBER = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?")
+# Thousands separators are only clear beside a decimal mark of another kind.
+_GROUPED = re.compile(r"[+-]?\d{1,3}([ ',.])\d{3}(?:\1\d{3})*(?!\1)[.,]\d+")
 _VOLTS = {"": 1.0, "m": 1e-3, "milli": 1e-3, "u": 1e-6, "micro": 1e-6, "n": 1e-9, "nano": 1e-9}
 _MICRO_SIGNS = (
     *(sign.encode() for sign in ("Âµ", "µ", "μ", "Μ", "\ufffd")),
@@ -73,18 +75,43 @@ def decode_fields(fields: Sequence[bytes], encoding: str | None) -> list[str]:
     return [_decoded(field, "utf-8") or field.decode(guess, "replace") for field in fields]
 
 
+def _marked_encoding(raw: bytes) -> str | None:
+    """The Unicode encoding that a file's own bytes show."""
+    if marked := next((codec for mark, codec in _MARKS if raw.startswith(mark)), None):
+        return marked
+    head = raw[:400]
+    if head.count(0) > len(head) / 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return None
+
+
+def guessed_code_page(raw: bytes) -> str | None:
+    """The legacy encoding that a file is read in when none is named, if it is not Unicode."""
+    if _marked_encoding(raw) or (guess := guess_encoding(raw)) == "utf-8":
+        return None
+    # One stray byte does not make a UTF-8 file Latin.
+    lenient = raw.decode("utf-8", "replace")
+    sound = len(re.findall("[^\\x00-\\x7f\ufffd]", lenient))
+    return None if guess in ("cp1252", "latin-1") and sound >= lenient.count("\ufffd") else guess
+
+
 def decode_file(raw: bytes, encoding: str | None) -> str:
     """A text file's content, with plain line ends. A byte-order mark overrules `encoding`."""
-    codec = next((codec for mark, codec in _MARKS if raw.startswith(mark)), encoding)
-    head = raw[:400]
-    if codec is None and head.count(0) > len(head) / 4:
-        codec = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    text = _decoded(raw, codec or guess_encoding(raw))
-    if text is None and encoding:
+    marked = _marked_encoding(raw)
+    if encoding and not marked and _decoded(raw, encoding) is None:
         raise InputError(f"The file is not {encoding} text. Name another `encoding`, or none.")
-    if text is None or re.search(r"[\x00-\x08\x0e-\x19]", text := text.rstrip("\0\x1a")):
-        raise InputError("The file is not text, nor in any other format that is read here.")
-    return re.sub(r"\r*\n|[\r\x85\u2028\u2029]", "\n", text.replace("\ufeff", ""))
+    codec = marked or encoding or guessed_code_page(raw) or "utf-8"
+    text = raw.decode(codec, "surrogateescape" if codec.startswith("utf-8") else "replace")
+    text = re.sub("[\udc80-\udcff]", lambda stray: chr(ord(stray[0]) - 0xDC00), text)
+    text = text.rstrip("\0\x1a").replace("\ufeff", "").replace("\xa0", " ")
+    text = re.sub(r"\r{0,2}\n|[\r\x85\u2028\u2029]", "\n", text)
+    if control := re.search(r"[\x00-\x08\x0e-\x19]", text):
+        line = text.count("\n", 0, control.start()) + 1
+        raise InputError(
+            f"The file is in no format that is read here, or is damaged: line {line} holds a "
+            "control character, which text does not. Export it again."
+        )
+    return text
 
 
 def to_number(text: str) -> float | None:
@@ -92,7 +119,11 @@ def to_number(text: str) -> float | None:
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).translate(dict.fromkeys(map(ord, "−–‐‑"), "-"))
     text = text.strip()
-    if len(text) > 64 or not _NUMBER.fullmatch(text):
+    if len(text) > 64:
+        return None
+    if grouped := _GROUPED.fullmatch(text):
+        text = text.replace(grouped[1], "")
+    if not _NUMBER.fullmatch(text):
         return None
     number = float(text.replace(",", "."))
     return number if math.isfinite(number) else None

@@ -72,8 +72,8 @@ def _settle_electrodes(options: Options, cache: Path, companions: Companions) ->
     anatomy = open_anatomy(stored.path, stored.options, cache)
     if anatomy.voxel_to_scanner is None:
         raise InputError(
-            "The anatomy holds surfaces only, so it cannot convert voxel indices. Upload the "
-            "volume that the indices refer to."
+            "The anatomy holds no volume, or several that differ, so it cannot convert voxel "
+            "indices. Upload the volume that the indices refer to on its own."
         )
     affine = anatomy.voxel_to_scanner.tolist()
     return {**options, "voxel_affine_mm": affine, "voxel_affine_frame": anatomy.frame}
