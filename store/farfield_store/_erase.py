@@ -1,0 +1,85 @@
+"""Deleting rows together with the files that only they used."""
+
+import shutil
+import uuid
+from dataclasses import dataclass, field
+
+from sqlalchemy import ColumnElement, delete, exists, select
+from sqlalchemy.orm import Session
+
+from farfield_store._errors import ConflictError
+from farfield_store._jobs import lock_subject
+from farfield_store._store import Store
+from farfield_store._tables import UNFINISHED, Artifact, Input, Job, Project, Subject, Upload
+
+
+@dataclass(frozen=True)
+class Leftovers:
+    """What to remove from disk once the deletion is committed."""
+
+    blobs: set[str] = field(default_factory=set)
+    caches: set[uuid.UUID] = field(default_factory=set)
+
+
+def sweep(store: Store, leftovers: Leftovers) -> None:
+    for sha256 in leftovers.blobs:
+        with store.transaction() as session:
+            store.blobs.remove_if_unused(session, sha256)
+    for subject_id in leftovers.caches:
+        shutil.rmtree(store.settings.cache(subject_id), ignore_errors=True)
+
+
+def erase_project(session: Session, project: Project) -> Leftovers:
+    session.execute(select(Project.id).where(Project.id == project.id).with_for_update())
+    leftovers = _erase_subjects(session, Subject.project_id == project.id)
+    session.execute(delete(Project).where(Project.id == project.id))
+    return leftovers
+
+
+def erase_subject(session: Session, subject: Subject) -> Leftovers:
+    return _erase_subjects(session, Subject.id == subject.id)
+
+
+def _erase_subjects(session: Session, which: ColumnElement[bool]) -> Leftovers:
+    """Running jobs stop at their next heartbeat, which finds no row."""
+    ids = set(session.scalars(select(Subject.id).where(which).with_for_update()))
+    uploads = select(Upload.sha256).join(Subject).where(which)
+    artifacts = select(Artifact.sha256).join(Job).join(Subject).where(which)
+    blobs = set(session.scalars(uploads.union(artifacts)))
+    session.execute(delete(Subject).where(which))
+    return Leftovers(blobs, ids)
+
+
+def erase_upload(session: Session, upload: Upload) -> Leftovers:
+    """Finished jobs keep their results and provenance."""
+    lock_subject(session, upload.subject_id)
+    _refuse_while_read(session, Input.upload_id == upload.id)
+    session.execute(delete(Upload).where(Upload.id == upload.id))
+    return Leftovers({upload.sha256}, _idle_cache(session, upload.subject_id))
+
+
+def _idle_cache(session: Session, subject_id: uuid.UUID) -> set[uuid.UUID]:
+    """The subject's cache may hold unpacked uploads. It can go unless a job may be reading it."""
+    busy = exists().where(Job.subject_id == subject_id, Job.state.in_(UNFINISHED))
+    return set() if session.scalar(select(busy)) else {subject_id}
+
+
+def erase_job(session: Session, job: Job) -> Leftovers:
+    if job.workflow_id:
+        raise ConflictError(f"This job is a step. Delete its workflow, job {job.workflow_id}.")
+    lock_subject(session, job.subject_id)
+    family = [job]
+    for member in family:
+        family.extend(member.steps)
+    ids = [member.id for member in family]
+    _refuse_while_read(session, Input.source_id.in_(ids) & Input.job_id.not_in(ids))
+    blobs = set(session.scalars(select(Artifact.sha256).where(Artifact.job_id.in_(ids))))
+    session.execute(delete(Job).where(Job.id == job.id))
+    return Leftovers(blobs)
+
+
+def _refuse_while_read(session: Session, inputs: ColumnElement[bool]) -> None:
+    readers = select(Job.id).join(Input, Input.job_id == Job.id)
+    query = readers.where(inputs, Job.state.in_(UNFINISHED)).order_by(Job.position).limit(1)
+    if reader := session.scalar(query):
+        raise ConflictError(f"Job {reader} still needs this. Cancel that job, or let it finish.")

@@ -1,0 +1,126 @@
+"""How a job moves from state to state.
+
+A change that touches several jobs first locks their subject, so that two such changes cannot
+deadlock or miss each other's rows. Claims and heartbeats touch one row and need no such lock.
+"""
+
+import uuid
+from collections import deque
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any
+
+from sqlalchemy import ColumnElement, Select, exists, func, select, update
+from sqlalchemy.orm import Session, aliased
+
+from farfield_store._tables import UNFINISHED, Input, Job, State, Subject, now
+
+
+@dataclass(frozen=True)
+class Claim:
+    """One attempt at one job."""
+
+    id: uuid.UUID
+    job_id: uuid.UUID
+    subject_id: uuid.UUID
+
+    def holds(self) -> ColumnElement[bool]:
+        return (Job.id == self.job_id) & (Job.claim == self.id) & (Job.state == "running")
+
+
+def storable(text: str) -> str:
+    """Text that Postgres takes: no NUL and no lone surrogate."""
+    return text.replace("\0", "").encode(errors="replace").decode()
+
+
+def lock_subject(session: Session, subject_id: uuid.UUID) -> None:
+    query = select(Subject.id).where(Subject.id == subject_id)
+    session.execute(query.with_for_update(key_share=True))
+
+
+def _ready() -> Select[Job]:
+    """Queued jobs whose inputs and steps have all succeeded."""
+    other = aliased(Job)
+    pending = other.state != "succeeded"
+    return select(Job).where(
+        Job.state == "queued",
+        ~exists().where(Input.job_id == Job.id, Input.source_id == other.id, pending),
+        ~exists().where(other.workflow_id == Job.id, pending),
+    )
+
+
+def count_ready(session: Session, at_most: int) -> int:
+    ready = _ready().with_only_columns(Job.id).limit(at_most)
+    return len(session.scalars(ready).all())
+
+
+def claim_next(session: Session, worker: str) -> Claim | None:
+    """Take the oldest ready job. No two callers get the same one."""
+    query = _ready().order_by(Job.created_at, Job.position).limit(1)
+    job = session.scalar(query.with_for_update(of=Job, skip_locked=True, key_share=True))
+    if job is None:
+        return None
+    claim = Claim(uuid.uuid4(), job.id, job.subject_id)
+    job.state, job.claim, job.attempts = "running", claim.id, job.attempts + 1
+    job.started_at, job.heartbeat_at = now(), func.now()
+    started = {"worker": worker, "attempt": job.attempts, "started_at": job.started_at.isoformat()}
+    job.provenance = job.provenance | started
+    return claim
+
+
+def beat(session: Session, claim: Claim, progress: float, stage: str | None) -> bool:
+    """Record a heartbeat. False means that the job was cancelled, deleted or given to another."""
+    values = {"heartbeat_at": func.now(), "progress": progress, "stage": stage and storable(stage)}
+    return bool(session.scalar(update(Job).where(claim.holds()).values(values).returning(Job.id)))
+
+
+def held(session: Session, claim: Claim) -> Job | None:
+    """Lock the job for its last change, if the claim still holds."""
+    lock_subject(session, claim.subject_id)
+    return session.scalar(select(Job).where(claim.holds()).with_for_update(key_share=True))
+
+
+def succeed(job: Job, result: dict[str, Any]) -> None:
+    job.state, job.progress, job.stage, job.finished_at = "succeeded", 1.0, None, now()
+    job.result = result
+    job.provenance = job.provenance | {"finished_at": job.finished_at.isoformat()}
+
+
+def requeue(job: Job) -> None:
+    job.state, job.claim, job.progress, job.stage, job.started_at = "queued", None, 0.0, None, None
+
+
+def retry_or_fail(session: Session, job: Job, cause: str, max_attempts: int) -> None:
+    if job.attempts < max_attempts:
+        requeue(job)
+    else:
+        stop(session, job, "failed", f"The job was given up after {job.attempts} attempts. {cause}")
+
+
+def stop(session: Session, job: Job, state: State, error: str | None = None) -> None:
+    """End a job without a result, and with it its workflow, its steps and what waits for it."""
+    lock_subject(session, job.subject_id)
+    waiting: deque[tuple[uuid.UUID, State, str | None]] = deque([(job.id, state, error)])
+    while waiting:
+        job_id, state, error = waiting.popleft()
+        query = update(Job).where(Job.id == job_id, Job.state.in_(UNFINISHED))
+        query = query.values(state=state, error=error and storable(error), stage=None)
+        ended = session.scalar(query.values(finished_at=now()).returning(Job))
+        if ended is None:
+            continue
+        outcome = f"failed: {error}" if state == "failed" else "was cancelled."
+        # The workflow's turn comes first, so its other steps are cancelled and not failed.
+        if ended.workflow_id:
+            waiting.appendleft((ended.workflow_id, state, f"The step '{ended.step}' {outcome}"))
+        waiting.extendleft((step.id, "cancelled", None) for step in ended.steps)
+        readers = session.scalars(select(Input.job_id).where(Input.source_id == job_id))
+        waiting.extend(
+            (reader, "failed", f"The input job {job_id} {outcome}") for reader in readers
+        )
+
+
+def abandoned(session: Session, timeout_s: float) -> list[Claim]:
+    """Attempts whose worker has gone silent, by the database's clock."""
+    silent = Job.heartbeat_at < func.now() - timedelta(seconds=timeout_s)
+    jobs = session.scalars(select(Job).where(Job.state == "running", silent))
+    return [Claim(job.claim, job.id, job.subject_id) for job in jobs if job.claim]

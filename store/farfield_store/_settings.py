@@ -1,0 +1,55 @@
+"""What an operator configures, from `FARFIELD_*` environment variables."""
+
+import importlib.util
+import os
+import uuid
+from pathlib import Path
+
+import psutil
+from pydantic import Field, PositiveFloat, PositiveInt, field_validator
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="FARFIELD_", env_ignore_empty=True)
+
+    data_dir: Path = Field(default=Path("farfield-data"), validate_default=True)
+    database_url: str = Field(default="", repr=False)
+    redis_url: str = Field(default="", repr=False)
+    max_upload_bytes: PositiveInt = 100 * 10**9
+    max_read_seconds: PositiveFloat = 900
+    max_read_memory_bytes: PositiveInt = 4 * 10**9
+    max_job_seconds: PositiveFloat = 12 * 3600
+    max_job_memory_bytes: PositiveInt = int(0.8 * psutil.virtual_memory().total)
+    max_job_attempts: PositiveInt = 3
+    heartbeat_timeout_seconds: PositiveFloat = 30
+    worker_jobs: PositiveInt = 2
+
+    @field_validator("data_dir")
+    @classmethod
+    def _absolute(cls, folder: Path) -> Path:
+        return folder.expanduser().resolve()
+
+    @property
+    def admin_token_file(self) -> Path:
+        return self.data_dir / "admin-token"
+
+    def folder(self, *names: str) -> Path:
+        """A private folder under the data folder, made if it is missing."""
+        folder = self.data_dir
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        for name in names:
+            folder /= name
+            folder.mkdir(mode=0o700, exist_ok=True)
+        return folder
+
+    def cache(self, subject_id: uuid.UUID) -> Path:
+        """What can be made again is kept by subject, so that it is erased with the subject."""
+        return self.folder("cache", str(subject_id))
+
+
+def ensure_kernel_cache(settings: Settings) -> None:
+    """Give numba a folder where it cannot write beside the code. Call before importing that."""
+    spec = importlib.util.find_spec("farfield")
+    if not (spec and spec.origin and os.access(Path(spec.origin).parent, os.W_OK)):
+        os.environ.setdefault("NUMBA_CACHE_DIR", str(settings.folder("cache", "numba")))
