@@ -1,0 +1,126 @@
+"""The Celery worker. Its threads only watch child processes, so it never imports the science."""
+
+import logging
+import os
+import socket
+import threading
+from typing import Any
+
+from celery import signals
+
+from farfield_store import _jobs, _workers
+from farfield_store._errors import SetupError
+from farfield_store._queue import WAKE
+from farfield_store._sandbox import Limits, Sandbox
+from farfield_store._schema import require_current_schema
+from farfield_store._settings import Settings
+from farfield_store._store import Store
+from farfield_worker._attempt import Attempt
+
+_RECONCILE_S = 2.0
+
+log = logging.getLogger(__name__)
+
+
+class _Worker:
+    def __init__(self, store: Store) -> None:
+        settings = store.settings
+        limits = Limits(settings.max_job_seconds, settings.max_job_memory_bytes)
+        self.name = f"{os.getpid()}@{socket.gethostname()}"
+        self._store = store
+        self._sandbox = Sandbox("farfield_worker._compute", limits, settings.worker_jobs)
+        self._stopping = threading.Event()
+        self._busy: set[_jobs.Claim] = set()
+
+    def work(self) -> None:
+        """Run jobs until none is ready, so that a step follows the one before it at once."""
+        while not self._stopping.is_set():
+            with self._store.transaction() as session:
+                claim = _jobs.claim_next(session, self.name)
+                more = claim and _jobs.count_ready(session, at_most=1)
+            if claim is None:
+                return
+            if more:
+                self._store.queue.wake()
+            self._busy.add(claim)
+            try:
+                Attempt(self._store, claim, self._stopping).run(self._sandbox)
+            finally:
+                self._busy.discard(claim)
+
+    def start_reconciling(self, **_: Any) -> None:
+        threading.Thread(target=self._keep_reconciling, daemon=True).start()
+
+    def stop(self, **_: Any) -> None:
+        self._stopping.set()
+
+    def close(self) -> None:
+        self._sandbox.close()
+        with self._store.transaction() as session:
+            _workers.withdraw(session, self.name)
+
+    def _keep_reconciling(self) -> None:
+        while not self._stopping.is_set():
+            try:
+                self._reconcile()
+            except Exception as error:
+                log.warning(
+                    "Reconciling failed (%s), and will be tried again.", type(error).__name__
+                )
+            self._stopping.wait(_RECONCILE_S)
+
+    def _reconcile(self) -> None:
+        """Take back the jobs of dead workers, and make up for messages that the broker lost."""
+        store, settings = self._store, self._store.settings
+        with store.transaction() as session:
+            _workers.announce(session, self.name)
+            abandoned = set(_jobs.abandoned(session, settings.heartbeat_timeout_seconds))
+        for claim in abandoned - self._busy:
+            with store.transaction() as session:
+                if job := _jobs.held(session, claim):
+                    cause = "Its worker stopped answering."
+                    _jobs.retry_or_fail(session, job, cause, settings.max_job_attempts)
+        with store.transaction() as session:
+            ready = _jobs.count_ready(session, at_most=settings.worker_jobs - len(self._busy))
+        if ready:
+            store.queue.wake(ready)
+
+
+def run_worker(settings: Settings) -> None:
+    """Work until SIGINT or SIGTERM, then hand running jobs back to the queue."""
+    store = Store(settings)
+    require_current_schema(store.engine)
+    worker = _Worker(store)
+    celery = store.queue.celery
+
+    @celery.task(name=WAKE)
+    def wake() -> None:
+        worker.work()
+
+    signals.worker_ready.connect(worker.start_reconciling)
+    signals.worker_shutting_down.connect(worker.stop)
+    # With a receiver on this signal, Celery leaves the logging as it is.
+    signals.setup_logging.connect(lambda **_: None, weak=False)
+    logging.getLogger("celery").setLevel(logging.WARNING)
+    try:
+        celery.Worker(
+            hostname=worker.name,
+            pool="threads",
+            concurrency=settings.worker_jobs,
+            quiet=True,
+            without_gossip=True,
+            without_heartbeat=True,
+            without_mingle=True,
+        ).start()
+    finally:
+        worker.stop()
+        worker.close()
+
+
+def require_worker(settings: Settings) -> None:
+    """The health check of a worker's container."""
+    store = Store(settings)
+    require_current_schema(store.engine)
+    with store.transaction() as session:
+        if not _workers.any_alive(session, socket.gethostname()):
+            raise SetupError("No worker on this host has reported lately.")
