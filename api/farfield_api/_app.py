@@ -1,0 +1,71 @@
+"""Assemble and run the API."""
+
+import logging
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from importlib.metadata import version
+
+import uvicorn
+from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
+
+from farfield.io._uploads import UPLOADS
+from farfield_api import _health, _jobs, _projects, _recordings, _subjects, _users
+from farfield_api._envelope import Envelope
+from farfield_api._openapi import describe
+from farfield_api._problems import answer_errors_as_problems
+from farfield_api._uploads import routes_for
+from farfield_store._sandbox import Limits, Sandbox
+from farfield_store._schema import require_current_schema
+from farfield_store._settings import Settings
+from farfield_store._store import Store
+
+_READERS = 4
+_DESCRIPTION = (
+    "Separate, locate and rank epileptic sources in SEEG, EEG and MEG. "
+    "**Research software, not a medical device.**"
+)
+
+
+def create_app(store: Store) -> FastAPI:
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        limits = Limits(store.settings.max_read_seconds, store.settings.max_read_memory_bytes)
+        app.state.sandbox = Sandbox("farfield_api._reading", limits, _READERS)
+        yield
+        app.state.sandbox.close()
+
+    app = FastAPIOffline(
+        title="Farfield",
+        version=version("farfield"),
+        description=_DESCRIPTION,
+        redoc_url=None,
+        lifespan=lifespan,
+        generate_unique_id_function=lambda route: route.name,
+        swagger_ui_parameters={"validatorUrl": None, "defaultModelsExpandDepth": 0},
+    )
+    app.state.store = store
+    uploads = [routes_for(kind) for kind in UPLOADS.values()]
+    first = (_health.router, _users.router, _projects.router, _subjects.router)
+    for router in (*first, *uploads, _recordings.router, _jobs.router):
+        app.include_router(router)
+    answer_errors_as_problems(app)
+    app.add_middleware(Envelope)
+    app.openapi = lambda: describe(app)  # type: ignore[method-assign]
+    return app
+
+
+def run_api(settings: Settings, host: str, port: int) -> None:
+    store = Store(settings)
+    require_current_schema(store.engine)
+    logging.getLogger("uvicorn").setLevel(logging.WARNING)
+    # uvicorn's own access log prints query strings, and with them file names.
+    uvicorn.run(
+        create_app(store),
+        host=host,
+        port=port,
+        access_log=False,
+        log_config=None,
+        timeout_graceful_shutdown=3,
+        timeout_keep_alive=30,
+    )

@@ -1,0 +1,108 @@
+"""Every error is an RFC 9457 problem document whose `detail` names the cause and the mend."""
+
+import json
+import logging
+from collections.abc import Mapping, Sequence
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel
+from sqlalchemy.exc import IntegrityError, NoResultFound, OperationalError
+from sqlalchemy.exc import TimeoutError as PoolTimeoutError
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+
+from farfield_store._errors import ConflictError, is_disk_full
+from farfield_store._sandbox import DiedError, FaultError, OverLimitError, RefusedError
+
+MEDIA_TYPE = "application/problem+json"
+
+log = logging.getLogger(__name__)
+
+
+class Problem(BaseModel):
+    type: str = "about:blank"
+    title: str
+    status: int
+    detail: str
+
+
+def problem(status: int, detail: str, headers: Mapping[str, str] | None = None) -> Response:
+    body = Problem(title=HTTPStatus(status).phrase, status=status, detail=detail)
+    return Response(json.dumps(body.model_dump()), status, headers, MEDIA_TYPE)
+
+
+def explain(errors: Sequence[Mapping[str, Any]]) -> str:
+    """Turn Pydantic's errors into sentences: the field, what is allowed, and what came."""
+    sentences = list(dict.fromkeys(_sentence(error) for error in errors))
+    return " ".join(sentences[:8])
+
+
+def _sentence(error: Mapping[str, Any]) -> str:
+    # Pydantic names the member of a union in the path, as in "list[str]" or "constrained-int".
+    path = [str(part) for part in error["loc"] if not set(str(part)) & set("[]")]
+    field = ".".join(path)[:200] or "body"
+    came = error.get("input")
+    if error["type"] == "json_invalid":
+        return f"The body is not valid JSON: {error['ctx']['error']}."
+    if isinstance(came, bytes):
+        return "Send the body as JSON, with the header 'Content-Type: application/json'."
+    if error["type"] == "missing":
+        return f"{field} is required."
+    if error["type"] == "extra_forbidden":
+        allowed = error.get("allowed")
+        return f"{field} is not known." + (f" Allowed: {', '.join(allowed)}." if allowed else "")
+    message = str(error["msg"]).removeprefix("Value error, ").rstrip(".")
+    return f"{field}: {message}" + ("." if isinstance(came, dict) else f"; got {_show(came)}.")
+
+
+def _show(value: Any) -> str:
+    text = json.dumps(value, default=str)
+    return text if len(text) <= 80 else f"{text[:77]}..."
+
+
+def _answer(request: Request, error: Exception) -> Response:
+    match error:
+        case HTTPException(status_code=404, detail="Not Found"):
+            return problem(404, "There is no such route. /docs lists them.")
+        case HTTPException():
+            return problem(error.status_code, error.detail, error.headers)
+        case RequestValidationError():
+            return problem(422, explain([{**e, "loc": e["loc"][1:]} for e in error.errors()]))
+        case RefusedError():
+            return problem(413 if error.type_name == "LimitError" else 422, str(error))
+        case OverLimitError():
+            return problem(
+                413,
+                f"Reading the file took {error}, which is this server's limit. Check that the "
+                "file is sound, or have FARFIELD_MAX_READ_SECONDS or "
+                "FARFIELD_MAX_READ_MEMORY_BYTES raised.",
+            )
+        case ConflictError():
+            return problem(409, str(error))
+        case IntegrityError() | NoResultFound():
+            return problem(409, "Something that this request uses was just changed. Try again.")
+        case ClientDisconnect():
+            return problem(400, "The connection closed before the body was whole.")
+        case OperationalError() | PoolTimeoutError():
+            log.warning("The database does not answer (%s).", type(error).__name__)
+            return problem(503, "The database does not answer. Try again.", {"Retry-After": "2"})
+        case OSError() if is_disk_full(error):
+            return problem(507, "The server's disk is full. Tell an administrator.")
+        case DiedError():
+            return problem(503, "The process that reads files was killed. Try again.")
+    if isinstance(error, OSError):
+        raise error
+    cause = error if isinstance(error, FaultError) else type(error).__name__
+    return problem(500, f"An internal error occurred ({cause}). The server's log shows where.")
+
+
+def answer_errors_as_problems(app: FastAPI) -> None:
+    for kind in (
+        *(HTTPException, RequestValidationError, ClientDisconnect, ConflictError),
+        *(RefusedError, OverLimitError, FaultError, DiedError),
+        *(IntegrityError, NoResultFound, OperationalError, PoolTimeoutError, OSError, Exception),
+    ):
+        app.add_exception_handler(kind, _answer)
