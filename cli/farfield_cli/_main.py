@@ -1,0 +1,198 @@
+"""The `farfield` command. Each command imports what it needs, so that `--help` is quick."""
+
+import contextlib
+import json
+import logging
+import os
+import signal
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from farfield_cli._client import ClientError
+from farfield_store._errors import SetupError
+
+if TYPE_CHECKING:
+    from farfield_store._settings import Settings
+
+app = typer.Typer(
+    help="Separate, locate and rank epileptic sources. Research software, not a medical device.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _writable(path: Path) -> Path:
+    if not os.access(path.resolve().parent, os.W_OK):
+        raise typer.BadParameter("its folder does not exist or cannot be written")
+    return path
+
+
+Port = Annotated[int, typer.Option(min=0, max=65535, help="The port to listen on.")]
+Report = Annotated[
+    Path, typer.Option(dir_okay=False, callback=_writable, help="Where to save the report.")
+]
+
+
+def _file(help: str) -> Any:
+    return typer.Argument(exists=True, dir_okay=False, help=help)
+
+
+def _settings(**given: Any) -> "Settings":
+    from pydantic import ValidationError
+
+    from farfield_store._settings import Settings
+
+    try:
+        return Settings(**{name: value for name, value in given.items() if value is not None})
+    except ValidationError as error:
+        faults = [f"FARFIELD_{str(e['loc'][0]).upper()}: {e['msg']}." for e in error.errors()]
+        raise SetupError(" ".join(faults)) from None
+
+
+def _server_settings(**given: Any) -> "Settings":
+    from farfield_store._settings import ensure_kernel_cache
+
+    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(name)s %(message)s")
+    for chatty in ("alembic", "httpx"):
+        logging.getLogger(chatty).setLevel(logging.WARNING)
+    settings = _settings(**given)
+    ensure_kernel_cache(settings)
+    return settings
+
+
+def _interrupt_on_signals() -> None:
+    """Unwind as on Ctrl-C, also where a shell started us in the background with SIGINT ignored."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        signal.signal(signal.SIGHUP, signal.default_int_handler)
+
+
+def _parse_params(pairs: list[str]) -> dict[str, Any]:
+    params: dict[str, Any] = {}
+    for pair in pairs:
+        path, equals, text = pair.partition("=")
+        *groups, name = path.split(".")
+        group = params
+        for key in groups:
+            group = group.setdefault(key, {}) if isinstance(group, dict) else group
+        if not (equals and isinstance(group, dict)):
+            raise typer.BadParameter(f"write NAME=VALUE; got {pair!r}", param_hint="--param")
+        try:
+            group[name] = json.loads(text, parse_constant=str)
+        except ValueError:
+            group[name] = text
+    return params
+
+
+@app.command()
+def analyze(
+    recording: Annotated[Path, _file("An SEEG recording; a set of files as a zip.")],
+    electrodes: Annotated[Path, _file("The contacts' coordinates.")],
+    unit: Annotated[str | None, typer.Option(help="The coordinates' unit, such as mm.")] = None,
+    frame: Annotated[str | None, typer.Option(help="The coordinates' frame, such as mni.")] = None,
+    param: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="A parameter, as JSON or text. Repeatable."),
+    ] = None,
+    report: Report = Path("report.html"),
+) -> None:
+    """Find, locate and rank the sources of an SEEG recording.
+
+    Uses the server in FARFIELD_URL with FARFIELD_TOKEN, or else starts one for this run.
+    """
+    from farfield_cli import _analyze
+
+    params = _parse_params(param or [])
+    _settings()
+    _interrupt_on_signals()
+    options = {"unit": unit, "frame": frame}
+    _analyze.analyze(_analyze.Analysis(recording, electrodes, report, options, params))
+
+
+@app.command()
+def demo(report: Report = Path("report-demo.html")) -> None:
+    """Analyse a simulated patient, and compare with the truth."""
+    from farfield_cli import _analyze
+
+    _settings()
+    _interrupt_on_signals()
+    _analyze.demo(report)
+
+
+@app.command()
+def serve(
+    data_dir: Annotated[
+        Path | None,
+        typer.Option(file_okay=False, help="Where all is kept.  [default: farfield-data]"),
+    ] = None,
+    port: Port = 8000,
+) -> None:
+    """Run the whole service on this machine, on loopback.
+
+    Postgres and Valkey are embedded, unless FARFIELD_DATABASE_URL and FARFIELD_REDIS_URL are set.
+    """
+    _interrupt_on_signals()
+    with contextlib.suppress(KeyboardInterrupt):
+        from farfield_cli._stack import running_stack
+
+        settings = _server_settings(data_dir=data_dir)
+        with running_stack(settings, port) as stack:
+            print(f"Farfield is ready at {stack.url} (documentation at {stack.url}/docs).")
+            print(f"The administrator's token is in {settings.admin_token_file}.", flush=True)
+            stack.supervise()
+
+
+@app.command()
+def migrate() -> None:
+    """Bring the database up to date, and write the admin token."""
+    from farfield_store import _schema
+
+    settings = _server_settings()
+    _schema.migrate(settings)
+    print(
+        f"The database is up to date. The administrator's token is in {settings.admin_token_file}."
+    )
+
+
+@app.command()
+def api(
+    host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
+    port: Port = 8000,
+) -> None:
+    """Run the API alone, against outside servers."""
+    settings = _server_settings()
+    from farfield_api._app import run_api
+
+    run_api(settings, host, port)
+
+
+@app.command()
+def worker(
+    check: Annotated[
+        bool, typer.Option("--check", help="Only test that a worker on this host is alive.")
+    ] = False,
+) -> None:
+    """Run a worker alone, against outside servers."""
+    from farfield_worker._app import require_worker, run_worker
+
+    if check:
+        require_worker(_settings())
+    else:
+        run_worker(_server_settings())
+
+
+def main() -> None:
+    try:
+        app(prog_name="farfield")
+    except (ClientError, SetupError, OSError) as error:
+        sys.exit(f"Error: {error}")
+
+
+if __name__ == "__main__":
+    main()
