@@ -1,0 +1,46 @@
+PYTHON ?= python3
+DATA_DIR ?= farfield-data
+PORT ?= 8000
+
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
+.PHONY: demo serve test lint install constraints
+
+demo: .venv/installed
+	$(BIN)/farfield demo
+
+serve: .venv/installed
+	exec $(BIN)/farfield serve --data-dir "$(DATA_DIR)" --port $(PORT)
+
+test: .venv/installed-dev
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadfile
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/hadolint Dockerfile
+	POSTGRES_PASSWORD=unused REDIS_PASSWORD=unused $(BIN)/docker-compose config --quiet
+
+install: .venv/installed-dev
+
+# Needs uv. Keeps the pins that still fit; UPGRADE=--upgrade moves them all.
+constraints:
+	PATH="$(BIN):$$PATH" uv pip compile pyproject.toml --quiet --extra dev --universal $(UPGRADE) \
+		--python-version 3.11 --no-header --no-annotate --output-file constraints.txt
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Farfield needs Python 3.11 or newer. Try: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing Farfield into .venv; the first time takes a few minutes."
+	$(INSTALL) --editable .
+	@touch $@
+
+.venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing Farfield and its test tools into .venv; the first time takes a few minutes."
+	$(INSTALL) --editable ".[dev]"
+	@touch $@ .venv/installed
