@@ -41,7 +41,7 @@ class NamedSignals:
 
 def sources_of(job: StoredJob) -> Sources:
     """The sources of a job, or of the workflow's step that made them."""
-    for candidate in (job, *job.steps.values()):
+    for candidate in (job, job.steps.get("separation", job), *job.steps.values()):
         if ARTIFACT in candidate.artifacts:
             return load_sources(candidate.artifacts[ARTIFACT])
     raise InputError(f"A {job.kind} job yields no sources. Name a separation job instead.")

@@ -14,7 +14,7 @@ _MAX_ROWS = 30
 
 
 def link_blocks(colours: Mapping[str, str], links: Sequence[Link]) -> list[Block]:
-    """`colours` holds the sources, leaders first."""
+    """`colours` holds the sources, best first."""
     if len(colours) < 2:
         return []
     if not links:
@@ -42,6 +42,8 @@ def link_blocks(colours: Mapping[str, str], links: Sequence[Link]) -> list[Block
 def _graph(colours: Mapping[str, str], links: Sequence[Link]) -> Image:
     linked = {name for link in links for name in (link.source, link.target)}
     names = [name for name in colours if name in linked][:_MAX_NODES]
+    arrows = [link for link in links if link.direction]
+    names.sort(key=lambda name: sum((a.target == name) - (a.source == name) for a in arrows))
     gap = min(2.6, (WIDTH - 1) / max(len(names), 1))
     places = {name: (rank - (len(names) - 1) / 2) * gap for rank, name in enumerate(names)}
     drawn = [link for link in links if link.source in places and link.target in places]

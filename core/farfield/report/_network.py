@@ -1,13 +1,14 @@
 """The report of a workflow that locates and ranks sources."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from farfield._sources import Sources
 from farfield._types import Floats
-from farfield.analyses._network import Network, RankedSource
+from farfield.analyses._network import Network, RankedSource, SecondDipole
 from farfield.io._contacts import Contacts
 from farfield.report._figure import data_uri
 from farfield.report._links import link_blocks
@@ -25,7 +26,7 @@ from farfield.report._page import (
     render_page,
     warning_blocks,
 )
-from farfield.report._source import course_image, source_colours, summary_blocks, verdict
+from farfield.report._source import course_image, reasons, source_colours, summary_blocks, verdict
 from farfield.report._views import Views, frame_note, three_views
 
 _MAX_CARDS = 5
@@ -53,12 +54,15 @@ def render_network(
     drawn = network.sources[:_MAX_DRAWN]
     extent = np.vstack([contacts.positions, *(_reach(source) for source in drawn)])
 
-    def draw_sources(views: Views) -> None:
+    def draw_sources(views: Views, left_out: str = "") -> None:
         for source in drawn:
-            _draw(views, source, colours[source.name])
+            if source.reliability != left_out:
+                _draw(views, source, colours[source.name])
 
     def marker_section(marker: Marker) -> Section:
-        images = marker_images(marker, contacts, extent, draw_sources)
+        images = marker_images(
+            marker, contacts, extent, partial(draw_sources, left_out="unreliable")
+        )
         notes = [Paragraph(note) for note in marker.warnings if note not in network.warnings]
         return Section(marker.title, [Callout(marker.summary), *images, *notes])
 
@@ -75,17 +79,13 @@ def render_network(
     return render_page(
         title,
         [
-            Section("Summary", summary_blocks(network, colours, sources.timeline.duration_s)),
+            Section(
+                "Summary", summary_blocks(network, colours, sources.timeline.duration_s, _MAX_CARDS)
+            ),
             Section("Where the sources lie" if drawn else "The contacts", [overview]),
             Section("What to bear in mind", warning_blocks(network.warnings)),
             Section("Which source leads", link_blocks(colours, network.links)),
-            *(
-                Section(
-                    m.title,
-                    [Paragraph(m.summary), *marker_images(m, contacts, extent, draw_sources)],
-                )
-                for m in markers
-            ),
+            *map(marker_section, markers),
             Section("Each source", cards),
             *record_sections(params, {"steps": network.steps, **provenance}),
         ],
@@ -103,16 +103,29 @@ def _legend(network: Network) -> str:
     )
 
 
+def _dipoles(source: RankedSource) -> list[tuple[str, Floats, float]]:
+    """Each dipole's name, position and confidence radius, in metres."""
+    named: dict[str, RankedSource | SecondDipole | None] = {
+        source.name: source,
+        f"{source.name}′": source.second_dipole,
+    }
+    return [
+        (name, np.array(dipole.position_mm) / 1000, dipole.confidence_radius_mm / 1000)
+        for name, dipole in named.items()
+        if dipole
+    ]
+
+
 def _reach(source: RankedSource) -> Floats:
     """Corners that keep a source in view. A vast radius may run off the edge."""
-    radius_mm = min(source.confidence_radius_mm, 15)
-    return (np.array(source.position_mm) + np.array([[-radius_mm], [radius_mm]])) / 1000
+    return np.array(
+        [at + side * min(radius, 0.015) for _, at, radius in _dipoles(source) for side in (-1, 1)]
+    )
 
 
 def _draw(views: Views, source: RankedSource, colour: str) -> None:
-    position = np.array(source.position_mm) / 1000
-    radius = source.confidence_radius_mm / 1000
-    views.source(source.name, position, radius, source.reliability, colour)
+    for name, position, radius in _dipoles(source):
+        views.source(name, position, radius, source.reliability, colour)
 
 
 def _card(
@@ -124,20 +137,34 @@ def _card(
     regions: Mapping[str, Floats],
 ) -> Card:
     row = sources.names.index(source.name)
+    blocks: list[Block] = [reasons(source), course_image(sources, row, colour)]
+    # A close-up would lend an unreliable position a precision that it lacks.
+    if source.reliability != "unreliable":
+        values = np.zeros(1) if sources.maps is None else sources.maps[:, row]
+        region = regions.get(source.name, np.empty((0, 3)))
+        blocks.append(_close_up(source, colour, contacts, map_contacts, values, region))
+    return Card(Swatch(source.name, colour), verdict(source), blocks)
+
+
+def _close_up(
+    source: RankedSource,
+    colour: str,
+    contacts: Contacts,
+    map_contacts: Floats,
+    values: Floats,
+    region: Floats,
+) -> Image:
     centre = np.array(source.position_mm) / 1000
-    reach = np.clip(1.2 * max(source.nearest_contact_mm or 0, source.confidence_radius_mm), 25, 60)
-    extent = centre + np.array([[-reach], [reach]]) / 1000
+    reach = np.clip(1.2 * max(source.nearest_contact_mm or 0, source.confidence_radius_mm), 15, 60)
+    extent = np.vstack([centre - reach / 1000, centre + reach / 1000, _reach(source)])
     with three_views(extent, contacts.frame, height=2.3, template=False) as views:
         views.contacts(contacts)
-        views.region(regions.get(source.name, np.empty((0, 3))), colour)
-        if sources.maps is not None and (peak := np.abs(sources.maps[:, row]).max()):
-            views.values(map_contacts, sources.maps[:, row] / peak, "PuOr_r", -1, 1)
+        views.region(region, colour)
+        if values.any():
+            views.values(map_contacts, values / np.abs(values).max(), "PuOr_r", -1, 1)
         _draw(views, source, colour)
         caption = (
-            "Close up. Discs are the map, orange positive and purple negative. The shaded patch is "
-            "where a dipole fits at least 0.9 times as well as at the best point "
-            f"({source.region_volume_mm3:,.0f} mm³)."
+            "Close up. Discs are the map, brown positive and purple negative. The shaded patch is "
+            f"the region of near-best fit, {source.region_volume_mm3:,.0f} mm³."
         )
-        close_up = Image(data_uri(views.figure), f"The map of {source.name} in space", caption)
-    blocks = [course_image(sources, row, colour), close_up]
-    return Card(Swatch(source.name, colour), verdict(source), blocks)
+        return Image(data_uri(views.figure), f"The map of {source.name} in space", caption)

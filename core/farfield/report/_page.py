@@ -102,6 +102,9 @@ def _flatten(record: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str,
     for key, value in record.items():
         if isinstance(value, Mapping) and value:
             yield from _flatten(value, f"{prefix}{key}.")
+        elif key == "annotation" and value:
+            # An annotation's free text may name the patient.
+            yield f"{prefix}{key}", "(given)"
         elif isinstance(value, str):
             yield f"{prefix}{key}", value
         else:

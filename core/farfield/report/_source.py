@@ -5,14 +5,25 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from farfield._sources import Sources
-from farfield.analyses._network import LocatedSource, Network, RankedSource
+from farfield.analyses._network import LocatedSource, Network, Point, RankedSource
 from farfield.report._figure import INK, PALETTE, box, canvas, data_uri
-from farfield.report._page import Badge, Block, Callout, Image, Swatch, Table, Tone, counted
+from farfield.report._page import (
+    Badge,
+    Block,
+    Callout,
+    Image,
+    Paragraph,
+    Swatch,
+    Table,
+    Tone,
+    counted,
+)
 from farfield.report._traces import (
     busiest,
     draw_course,
     draw_mean_spike,
     draw_profile,
+    fastest,
     in_background_sd,
 )
 
@@ -30,7 +41,10 @@ def verdict(source: LocatedSource) -> Badge:
     return Badge(source.reliability, _TONES[source.reliability])
 
 
-def summary_blocks(network: Network, colours: Mapping[str, str], duration_s: float) -> list[Block]:
+def summary_blocks(
+    network: Network, colours: Mapping[str, str], duration_s: float, detailed: int
+) -> list[Block]:
+    """The first `detailed` sources give only their main reasons, since a card gives all."""
     if not network.sources:
         lines = [
             f"Nothing in the {duration_s:,.0f} s analysed passed as an epileptic source.",
@@ -45,21 +59,35 @@ def summary_blocks(network: Network, colours: Mapping[str, str], duration_s: flo
         [
             Swatch(source.name, colours[source.name]),
             verdict(source),
-            source.reasons,
-            ", ".join(str(round(value)) for value in source.position_mm),
+            source.reasons[: 2 if rank < detailed else None],
+            _coordinates(source.position_mm),
             f"{source.confidence_radius_mm:.1f}",
             _near(source),
             f"{source.gof:.2f}",
             str(source.n_spikes),
             f"{source.out_strength:.2f}",
         ]
-        for source in network.sources
+        for rank, source in enumerate(network.sources)
     ]
     caption = (
         f"Positions are in the frame “{network.frame}”. Fit is the share of the source's map that "
         "one dipole explains. Out-strength sums the links that the source leads."
     )
     return [_headline(network, duration_s), Table(header, rows, (3, 4, 6, 7, 8), caption)]
+
+
+def reasons(source: LocatedSource) -> Paragraph:
+    lines = list(source.reasons)
+    if second := source.second_dipole:
+        lines.append(
+            f"A second dipole, marked ′, lies at {_coordinates(second.position_mm)} mm, "
+            f"within {second.confidence_radius_mm:.1f} mm."
+        )
+    return Paragraph(" ".join(lines))
+
+
+def _coordinates(position_mm: Point) -> str:
+    return ", ".join(str(round(value)) for value in position_mm)
 
 
 def _headline(network: Network, duration_s: float) -> Callout:
@@ -103,7 +131,7 @@ def course_image(sources: Sources, row: int, colour: str) -> Image:
         whole.set_title("Time course, s")
         excerpt, span = (
             figure.add_axes(box(figure, 0.42, 1.6, 7.2, 0.85)),
-            busiest(spikes, timeline),
+            busiest(spikes if len(spikes) else fastest(course, timeline), timeline),
         )
         draw_course(excerpt, course, timeline, spikes, colour, span)
         excerpt.set_title("The shaded stretch, s")

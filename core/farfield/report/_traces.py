@@ -66,6 +66,12 @@ def busiest(spikes: Ints, timeline: Timeline) -> slice:
     return slice(start, min(start + length, piece.stop))
 
 
+def fastest(course: Floats, timeline: Timeline) -> Ints:
+    """The start of the second that changes most, for a source with a discharge and no spikes."""
+    seconds = np.arange(0, len(course) - 1, max(round(timeline.sfreq_hz), 1))
+    return seconds[[np.add.reduceat(np.abs(np.diff(course)), seconds).argmax()]]
+
+
 def draw_mean_spike(
     axes: Axes, course: Floats, timeline: Timeline, spikes: Ints, colour: str
 ) -> None:

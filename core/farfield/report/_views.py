@@ -32,7 +32,7 @@ _FRAMES = {
     "head": "the head frame",
 }
 _SYMBOLS = {"reliable": ("o", "-"), "uncertain": ("D", "--"), "unreliable": ("X", ":")}
-_AROUND = np.array([[0, 13], [0, -13], [22, 6], [-22, 6], [22, -8], [-22, -8]], float)
+_AROUND = np.array([[0, 15], [0, -15], [30, 6], [-30, 6], [30, -8], [-30, -8], [0, 26], [0, -26]])
 _NUDGES = np.array([[0, 0], [0, 4], [0, -4], [0, 8], [0, -8]])
 _HALO: list[Any] = [withStroke(linewidth=2.2, foreground="white")]
 
@@ -85,7 +85,15 @@ class Views:
         for axes, point in self.each(position):
             centre = (point[0], point[1])
             axes.add_patch(Circle(centre, radius * 1000, fc=fill, ec=colour, ls=line, zorder=5))
-            axes.plot(*point, symbol, ms=size, mfc=face, mec=colour, mew=1, zorder=7)
+            axes.plot(
+                *point,
+                symbol,
+                ms=size,
+                mfc=face,
+                mec=colour,
+                mew=1,
+                zorder=6 if reliability == "unreliable" else 7,
+            )
             text = f"({short(name)})" if reliability == "unreliable" else short(name)
             weight = "normal" if reliability == "unreliable" else "bold"
             self._label(
@@ -148,8 +156,8 @@ class Views:
         if not taken:
             return offsets[0]
         places = axes.transData.transform(point) * to_points + offsets
-        gaps = np.linalg.norm((places[:, None] - np.array(taken)) / [2, 1], axis=2).min(axis=1)
-        return offsets[np.minimum(gaps, 8).argmax()]
+        gaps = np.linalg.norm((places[:, None] - np.array(taken)) / [3, 1], axis=2).min(axis=1)
+        return offsets[np.minimum(gaps, 9).argmax()]
 
 
 @contextmanager
