@@ -3,6 +3,7 @@
 import gzip
 import re
 import stat
+import tempfile
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -23,7 +24,7 @@ from farfield.io._anatomy_surfaces import (
     read_head_to_surface,
 )
 from farfield.io._anatomy_volumes import Volume, image_class, read_volume
-from farfield.io._archive import Archive, folder_for, is_gzip, is_zip, read_head, write_once
+from farfield.io._archive import Archive, is_gzip, is_zip, read_head, write_once
 from farfield.io._decoding import decoding
 from farfield.io._fif_tags import is_fif, outline_fif
 from farfield.io._text import decode_file, to_number
@@ -68,7 +69,10 @@ def _read_file(path: Path, part: str | None, found: Found, cache: Path) -> None:
     elif part == "talairach":
         found.scanner_to_mni = read_talairach(raw)
     elif is_fif(raw):
-        _read_fif(write_once(folder_for(path, cache) / "named-trans.fif", [raw]), part, found)
+        cache.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=cache) as folder:
+            # MNE chooses its reader by the file's name.
+            _read_fif(write_once(Path(folder, "named-trans.fif"), [raw]), part, found)
     elif raw:
         surfaces = [read_freesurfer(raw)] if raw.startswith(FREESURFER_MAGIC) else read_gifti(raw)
         role = part if part in ("lh", "rh", *LAYERS) else None
