@@ -62,7 +62,9 @@ def with_sidecars(
     if path := sidecar(archive, of, "events.tsv"):
         events = read_event_table(split_rows(read_text(path, encoding)), None).seconds(recording)
         bad_spans = tuple(dict.fromkeys(recording.bad_spans + marked_bad(events)))
-        recording = replace(recording, events=lambda: events, bad_spans=bad_spans)
+        recording = replace(
+            recording, events=(lambda: events) if events else recording.events, bad_spans=bad_spans
+        )
     if path := sidecar(archive, of, "ieeg.json", "eeg.json", "meg.json"):
         mains = parse_json(read_text(path, None), "sidecar").get("PowerLineFrequency")
         recording = replace(recording, mains_hz=float(mains)) if mains in (50, 60) else recording

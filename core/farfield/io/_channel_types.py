@@ -76,6 +76,7 @@ def _shaft_types(channels: Sequence[Derivation], has_depth: bool) -> dict[str, C
     has_depth |= any(kind != "eeg" for kind in types.values())
     if midline == 0 or (has_depth and midline < 4):
         for shaft, found in numbers.items():
-            if found >= {1, 2, 3}:
+            # T1 to T6 are also a run of scalp electrodes, in the old naming.
+            if found >= {1, 2, 3} and not (shaft == "T" and midline >= 3):
                 types.setdefault(shaft, "seeg")
     return types

@@ -146,7 +146,7 @@ def _check_apart(entries: Sequence[Entry], points_mm: Floats) -> None:
 
 def _strays(entries: Sequence[Entry], sites: Sequence[Site], points_mm: Floats) -> list[str]:
     """A contact far from the rest of its shaft has a lost sign or a slipped digit."""
-    strays = []
+    strays, usual = [], pitch(sites, points_mm) or 0.0
     for rows in [] if cap_radius(sites, points_mm) else shaft_rows(sites):
         if len(rows) >= 4:
             numbers = np.array([sites[row].number for row in rows])
@@ -154,7 +154,7 @@ def _strays(entries: Sequence[Entry], sites: Sequence[Site], points_mm: Floats) 
             steps /= np.maximum(np.diff(numbers), 1)
             nearest = KDTree(points_mm[rows]).query(points_mm[rows], 2)[0][:, 1]
             own = np.minimum(np.append(steps, np.inf), np.insert(steps, 0, np.inf))
-            far = np.minimum(own, nearest) > max(3 * np.median(steps), _PITCH_MM[1])
+            far = np.minimum(own, nearest) > max(3 * usual, _PITCH_MM[1])
             strays += [entries[row] for row in np.array(rows)[far]]
     names = listing(f"{entry.name} (row {entry.line})" for entry in strays)
     return [f"Far from the rest of the shaft, so check the position: {names}."] * bool(strays)
@@ -165,7 +165,7 @@ def _are_voxels(
 ) -> bool:
     """Indices count from a corner of the volume, so all are positive and far from zero."""
     centre = points.mean(0)
-    far = points.min() >= 0 and centre.min() > 30 and np.linalg.norm(centre) > 130
+    far = points.min() >= 0 and centre.min() > 10 and np.linalg.norm(centre) > 130
     looks_so = far and points.max() < 1100
     if (options.unit or listed.unit) == "voxel":
         return True
@@ -221,6 +221,12 @@ def _unit(
             f"unit={given} is implausible: {measure(given)}, and the contacts would span "
             f"{width * _MM[given]:.3g} mm. {mend}"
         )
+    if inferred is None and fitting and width * _MM[fitting[-1]] > _WIDEST_MM / 10:
+        unit = fitting[-1]
+        return unit, [
+            f"{_WORDS[unit].title()} were inferred from the contacts' extent alone: "
+            f"{measure(unit)}, which is unusual. Check the positions, or give `unit`."
+        ]
     if inferred is None:
         raise InputError(
             f"The unit cannot be inferred: in none of mm, cm and m is the {what} between "

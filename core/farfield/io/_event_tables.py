@@ -46,7 +46,10 @@ class Marks:
 def parse_events(text: str, unit: str | None) -> Marks:
     if re.match(r"\s*Brain ?Vision.*Marker File", text[:200]):
         return Marks(tuple(brainvision_markers(text)), in_samples=True)
-    rows = split_rows(text)
+    # Under a lone title, a comma or a space is within the cell.
+    first = text.lstrip().partition("\n")[0]
+    is_lone = not re.search("[\t,;|]", first) and _column(Row(1, (first,)), _ONSETS)[0] is not None
+    rows = split_rows(text, "\t" if is_lone else None)
     if re.match(r"\s*//\s*AnyWave", text, re.I):
         return _entries(rows, onset=2, duration=3, labels=[0, 1], unit="s")
     return read_event_table(rows, unit)

@@ -67,10 +67,12 @@ def encoding_warnings(path: Path, encoding: str | None, texts: Iterable[str]) ->
     return (f"The text was read as {guess}. If names look wrong, set `encoding`.",) * bool(guess)
 
 
-def split_rows(text: str) -> list[Row]:
-    """Split with the separator that yields the most numbers in the most regular rows."""
+def split_rows(text: str, separator: str | None = None) -> list[Row]:
+    """By default the separator is the one that yields most numbers in regular rows."""
     _limits.EVENTS.check(text.count("\n") / 4, "The table's lines come to about")
     lines = text.split("\n")
+    if separator:
+        return _split(lines, separator)
     sample = [line[:5000] for line in lines[:2000] if line.strip() and not _COMMENT.match(line)]
     scores = {separator: _score(sample[:300], separator) for separator in _SEPARATORS}
     # Commas and spaces also stand inside cells, so a tab or a semicolon in most lines wins.

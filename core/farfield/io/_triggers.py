@@ -53,18 +53,11 @@ def _changes(recording: Recording, channel: Channel) -> tuple[Floats, Floats]:
 
 
 def _codes(levels: Floats, lengths: Floats) -> Floats:
-    """Whole codes with the resting level at 0. An analogue pulse becomes 1 above half height."""
-    whole = np.rint(levels)
-    values, which = np.unique(whole, return_inverse=True)
-    is_noisy = len(levels) > 100 and np.median(lengths) < 2.5 * lengths[lengths > 0].min()
-    is_noisy = is_noisy and np.median(np.abs(np.diff(levels))) < 0.05 * np.ptp(levels)
-    if np.abs(levels - whole).max() < 0.2 and len(values) > 1 and not is_noisy:
-        rest = values[np.bincount(which, lengths).argmax()]
-        return whole if 0 in values else np.where(whole == rest, 0, whole)
-    height = np.abs(levels - levels[np.argsort(levels)][_weighted_middle(levels, lengths)])
-    return (height > height.max() / 2).astype(float)
-
-
-def _weighted_middle(levels: Floats, lengths: Floats) -> int:
-    total = np.cumsum(lengths[np.argsort(levels)])
-    return int(np.searchsorted(total, total[-1] / 2))
+    """Whole codes as they are. An analogue pulse becomes 1 above half its height."""
+    whole, height = np.rint(levels), np.ptp(levels)
+    is_restless = len(levels) > 100 and np.median(lengths) < 2.5 * lengths[lengths > 0].min()
+    is_noisy = is_restless and np.median(np.abs(np.diff(levels))) < 0.05 * height
+    if np.abs(levels - whole).max() < 0.2 and np.ptp(whole) and not is_noisy:
+        return whole
+    excursion = np.abs(levels - np.quantile(levels, 0.5, weights=lengths, method="inverted_cdf"))
+    return (excursion > excursion.max() / 2).astype(float)

@@ -36,16 +36,16 @@ class Faults:
 
 def find_mains(spectra: Spectra) -> float | None:
     """50 or 60 Hz, whichever stands further above the spectrum around it, if either does."""
-    f, power = spectra.frequencies_hz, spectra.power
+    f = spectra.frequencies_hz
     # Few excerpts give a rough spectrum, in which chance peaks are higher.
-    threshold = 3 + 12 / len(spectra.coefficients)
+    threshold = 2.5 + 16 / len(spectra.coefficients)
     heights = {}
     for mains in (50.0, 60.0):
         line, beside = np.abs(f - mains) <= 0.6, (np.abs(f - mains) >= 2) & (np.abs(f - mains) <= 6)
         if line.any() and beside.sum() >= 4:
-            floor = np.median(power[:, beside], axis=1)
-            ratios = power[floor > 0][:, line].max(1) / floor[floor > 0]
-            heights[mains] = np.quantile(ratios, 0.8) if len(ratios) else 0.0
+            floor = np.median(np.abs(spectra.coefficients[..., beside]) ** 2, axis=2, keepdims=True)
+            ratios = np.abs(spectra.coefficients[..., line]) ** 2 / np.where(floor, floor, np.inf)
+            heights[mains] = np.quantile(np.median(ratios, axis=0).max(1), 0.8)
     best = max(heights, key=heights.__getitem__, default=None)
     return best if best and heights[best] > threshold else None
 

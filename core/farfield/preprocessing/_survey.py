@@ -81,11 +81,6 @@ class Spectra:
     coefficients: np.ndarray[tuple[int, ...], np.dtype[np.complex128]]
     """(excerpts, channels, frequencies)."""
 
-    @property
-    def power(self) -> Floats:
-        """(channels, frequencies): the median over excerpts, which spikes do not move."""
-        return np.median(np.abs(self.coefficients) ** 2, axis=0)
-
 
 def survey_spectra(
     recording: Recording, names: Sequence[str], excerpts: Sequence[Segment], sfreq_hz: float
