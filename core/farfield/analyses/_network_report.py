@@ -5,13 +5,30 @@ from typing import Any
 
 import numpy as np
 
-from farfield.analyses._context import Context
+from farfield.analyses._context import Context, StoredJob
+from farfield.analyses._epileptogenicity import EpileptogenicityResult, index_marker
 from farfield.analyses._localization import REGIONS
 from farfield.analyses._network import Network
 from farfield.analyses._separated import Separated, separation_of
 from farfield.analyses._signals import sources_of
+from farfield.analyses._spikes import SpikesResult, spike_marker
 from farfield.report._markers import Marker
 from farfield.report._network import render_network
+
+
+def markers_of(workflow: Context, jobs: Mapping[str, StoredJob]) -> list[Marker]:
+    """The jobs named `spikes` and `epileptogenicity`, on the workflow's own contacts.
+
+    They are placed by name, so a marker made with other coordinates, or none, mixes no frames.
+    """
+    contacts, markers = workflow.contacts(), []
+    if job := jobs.get("spikes"):
+        rates = SpikesResult.model_validate(job.result)
+        markers.append(spike_marker(rates, workflow.of(job).recording(), contacts))
+    if job := jobs.get("epileptogenicity"):
+        index = EpileptogenicityResult.model_validate(job.result)
+        markers.append(index_marker(index, workflow.of(job).recording(), contacts))
+    return markers
 
 
 def network_report(

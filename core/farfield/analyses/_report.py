@@ -1,17 +1,13 @@
 """The `report` job: a finished workflow's report, with markers drawn beside its sources."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 from farfield._errors import InputError
 from farfield._types import Answer, Given
-from farfield.analyses._context import Context, StoredJob
-from farfield.analyses._epileptogenicity import EpileptogenicityResult, index_marker
+from farfield.analyses._context import Context
 from farfield.analyses._kind import JobId, JobKind
 from farfield.analyses._network import Network
-from farfield.analyses._network_report import network_report
-from farfield.analyses._spikes import SpikesResult, spike_marker
-from farfield.report._markers import Marker
+from farfield.analyses._network_report import markers_of, network_report
 
 _MARKERS = ("spikes", "epileptogenicity")
 
@@ -32,21 +28,6 @@ class ReportResult(Answer):
     markers: list[str]
     """The markers that `report.html` shows."""
     warnings: list[str]
-
-
-def markers_of(workflow: Context, jobs: Mapping[str, StoredJob]) -> list[Marker]:
-    """The jobs named `spikes` and `epileptogenicity`, on the workflow's own contacts.
-
-    They are placed by name, so a marker made with other coordinates, or none, mixes no frames.
-    """
-    contacts, markers = workflow.contacts(), []
-    if job := jobs.get("spikes"):
-        rates = SpikesResult.model_validate(job.result)
-        markers.append(spike_marker(rates, workflow.of(job).recording(), contacts))
-    if job := jobs.get("epileptogenicity"):
-        index = EpileptogenicityResult.model_validate(job.result)
-        markers.append(index_marker(index, workflow.of(job).recording(), contacts))
-    return markers
 
 
 def _check(context: Context, params: ReportParams) -> None:

@@ -1,18 +1,21 @@
 """The `seeg-network` workflow (Medina Villalon 2024): separate, locate, and find the leaders."""
 
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any, Literal
 
 from pydantic import Field, model_validator
 
 from farfield._errors import InputError
 from farfield._types import Given
+from farfield.analyses import _epileptogenicity, _spikes
 from farfield.analyses._coherence import CoherenceParams, CoherenceResult
 from farfield.analyses._context import Context
 from farfield.analyses._kind import AnatomyId, ElectrodesId, JobId, JobKind, RecordingId, Step
 from farfield.analyses._localization import LocalizationParams, LocalizationResult, export_table
 from farfield.analyses._located import Inverse, LocateParams
 from farfield.analyses._network import Network, RankedSource
-from farfield.analyses._network_report import network_report
+from farfield.analyses._network_report import markers_of, network_report
 from farfield.analyses._separated import Separated, check_component_names, separation_of
 from farfield.analyses._separation import SeparationParams, check_separation
 from farfield.analyses._workflow import share, with_preset
@@ -21,6 +24,8 @@ from farfield.localization._seeg import check_geometry
 from farfield.preprocessing._geometry import locate_montage
 from farfield.preprocessing._selection import select_channels
 
+_FILES = {"recording": "recording", "electrodes": "electrodes"}
+_SCOPE = {"channels", "exclude", "channel_type", "start_s", "stop_s", "annotation", "reject"}
 _PRESETS: dict[str, dict[str, Any]] = {
     "medina-villalon-2024": {
         "band_hz": None,
@@ -52,6 +57,8 @@ class SeegNetworkParams(LocateParams, SeparationParams):
     inverse: Inverse = "dipole_scan"
     averaging: Literal["evidence", "plain"] = "evidence"
     """How h² is averaged over windows; see the `coherence` job."""
+    markers: bool = True
+    """Also draw spike rates and the Epileptogenicity Index on the contacts in the report."""
 
     @model_validator(mode="before")
     @classmethod
@@ -74,22 +81,34 @@ def _check(context: Context, params: SeegNetworkParams) -> None:
     check_forward(geometry.contacts, context.anatomy_if_any(), params)
 
 
+def _marker_steps(context: Context, params: SeegNetworkParams) -> list[Step]:
+    """The markers that this recording allows, on the same channels and times."""
+    same = params.model_dump(include=_SCOPE)
+    steps = []
+    for kind in (_spikes.KIND, _epileptogenicity.KIND):
+        settings = kind.params.model_validate(same)
+        with suppress(InputError):
+            assert kind.check is not None
+            kind.check(replace(context, inputs={r: context.inputs[r] for r in _FILES}), settings)
+            steps.append(Step(kind.name, kind.name, settings, _FILES))
+    return steps
+
+
 def _plan(context: Context, params: SeegNetworkParams) -> list[Step]:
-    files = {"recording": "recording", "electrodes": "electrodes"}
     head = {"electrodes": "electrodes", "anatomy": "anatomy"}
     locating = share(params, LocalizationParams, method=params.inverse)
-    if context.has("sources"):
-        steps = [Step("localization", "localization", locating, head | {"sources": "sources"})]
-    else:
-        band_hz = select_channels(context.recording(), context.contacts(), params).passband.band_hz
-        steps = [
-            Step(
-                "separation", "separation", share(params, SeparationParams, band_hz=band_hz), files
-            ),
-            Step("localization", "localization", locating, head, {"sources": "separation"}),
-        ]
     linking = CoherenceParams(averaging=params.averaging)
-    return [*steps, Step("coherence", "coherence", linking, after={"sources": "localization"})]
+    link = Step("coherence", "coherence", linking, after={"sources": "localization"})
+    if context.has("sources"):
+        return [Step("localization", "localization", locating, head | {"sources": "sources"}), link]
+    # The default band is narrowed for a slow recording, but would be refused as the step's own.
+    band_hz = select_channels(context.recording(), context.contacts(), params).passband.band_hz
+    return [
+        Step("separation", "separation", share(params, SeparationParams, band_hz=band_hz), _FILES),
+        Step("localization", "localization", locating, head, {"sources": "separation"}),
+        link,
+        *(_marker_steps(context, params) if params.markers else ()),
+    ]
 
 
 def _run(context: Context, params: SeegNetworkParams) -> Network:
@@ -114,7 +133,9 @@ def _run(context: Context, params: SeegNetworkParams) -> Network:
     )
     export_table(context, network.sources, network.frame)
     context.progress(0.3, "writing the report")
-    page = network_report(context, network, params.model_dump(mode="json"))
+    earlier = context.job("sources").steps if context.has("sources") and params.markers else {}
+    markers = markers_of(context, {**earlier, **context.steps})
+    page = network_report(context, network, params.model_dump(mode="json"), markers)
     context.artifact("report.html").write_text(page, encoding="utf-8")
     return network
 

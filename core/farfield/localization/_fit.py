@@ -165,10 +165,8 @@ def wander(
     # Few blocks span few directions, so half the draws come from the background's covariance.
     values, vectors = np.linalg.eigh(_noise_covariance(measured, model.projector))
     drawn = rng.standard_normal(resampled.shape) * np.sqrt(np.maximum(values, 0)) @ vectors.T
-    errors = measured.inflation * np.vstack([resampled, drawn]) + fit.departures.sample(
-        _REPLICATES, rng
-    )
+    errors = np.vstack([resampled, drawn]) + fit.departures.sample(_REPLICATES, rng)
     maps = measured.values + np.vstack([np.sqrt(max(fit.misfit, 1)) * errors, resampled])
     distances = np.linalg.norm(_refit(model.lead, fit, maps).positions - fit.position, axis=1)
-    whole, alone = np.split(distances, [_REPLICATES])
+    whole, alone = np.split(measured.inflation * distances, [_REPLICATES])
     return float(np.quantile(whole, 0.95)), float(np.quantile(alone, 0.95))

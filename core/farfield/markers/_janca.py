@@ -15,7 +15,7 @@ _EDGE_S = 0.25
 
 
 def analytic_signal(course: Floats, sfreq_hz: float) -> NDArray[np.complexfloating]:
-    """Band-pass to the spikes' band at zero phase and take the analytic signal, in one transform."""
+    """The analytic signal in the band of spikes, filtered at zero phase."""
     pad = min(len(course) - 1, int(sfreq_hz))
     padded = np.pad(course - course.mean(), pad, "reflect", reflect_type="odd")
     size = fft.next_fast_len(len(padded), real=True)

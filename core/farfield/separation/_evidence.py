@@ -15,6 +15,7 @@ from farfield.separation._trains import Train, crests, describe_train, epochs, r
 _LOW_SD = 3.0
 _SPIKE_SD = 3.3
 _CAP_SD = 12.0
+_SOME_RINGING = 0.2
 
 
 @dataclass(frozen=True)
@@ -82,8 +83,10 @@ def weigh(
         beside = epochs(course, troughs.samples, int(0.15 * timeline.sfreq_hz)).max(axis=1)
         mirror = mirror[beside < -0.6 * course[troughs.samples]]
     expected = max(mirror.sum(), _gaussian_excess(course))
-    luck = 6 * np.sqrt(2 * expected) + 0.8 * freedom + 10
+    luck = 6 * np.sqrt(max(2 * expected, np.sum(mirror**2) / 2)) + 0.8 * freedom + 10
     evidence = float((peaks.excess.sum() - expected) / max(luck, mirror.sum()))
+    if train.ringing > _SOME_RINGING:  # short bursts of a rhythm can pass for spikes
+        evidence /= 3
     borderline = np.sum(np.abs(peaks.heights - peaks.threshold) < 0.3) / 0.6
     echo = borderline / max(peaks.heights[peaks.heights > peaks.threshold].sum(), 1)
-    return Spiking(direction, replace(train, one_sided=True), evidence, max(1 - echo, 0.15))
+    return Spiking(direction, replace(train, one_sided=True), evidence, max(float(1 - echo), 0.15))

@@ -108,33 +108,45 @@ def _significant(candidates: list[Spiking | None]) -> list[Spiking]:
     return kept
 
 
+def _round(
+    white: Floats,
+    timeline: Timeline,
+    hints: Floats,
+    dipoles: Dictionary | None,
+    rng: np.random.Generator,
+    spread: Mapper,
+) -> list[Spiking]:
+    stride = max(1, int(timeline.sfreq_hz // _SEARCH_HZ), len(white) // _MOST_SEARCH_SAMPLES)
+    sample = _tamed(white[::stride])
+    starts = np.hstack([hints, -hints, _loudest(sample, 48), rng.normal(size=(len(hints), 16))])
+    free = list(_search(sample, starts, None, spread).T)
+    settled = spread(lambda u: _settle_free(white, u, timeline), free)
+    if clear := [one for one in _significant(settled) if one.independence > _CLEAR]:
+        return clear
+    if dipoles:
+        starts = np.column_stack([dipoles.sweep(sample, rng, spread), *free])
+        held = list(_search(sample, starts, dipoles, spread).T)
+        settled += spread(lambda u: _settle_dipolar(white, u, timeline), held)
+    return _significant(settled)
+
+
 def pursue_spikes(
     band: SpikeBand, hints: Floats, dipoles: Dictionary | None, seed: int
 ) -> list[Spiking]:
-    """All significant spiking directions. `hints` are filters worth a try."""
-    white, timeline, found = band.white.copy(), band.timeline, list[Spiking]()
-    size = white.shape[1]
-    stride = max(1, int(timeline.sfreq_hz // _SEARCH_HZ), len(white) // _MOST_SEARCH_SAMPLES)
+    """All significant spiking directions. `hints` are filters worth a try.
+
+    What one round finds is projected out before the next, so that it hides no weaker source.
+    """
+    white, found = band.white.copy(), list[Spiking]()
+    most = min(white.shape[1], _MOST_SOURCES)
     rng = np.random.default_rng(seed)
     with threads() as spread:
         for _ in range(_ROUNDS):
-            sample = _tamed(white[::stride])
-            starts = np.hstack([hints, -hints, _loudest(sample, 48), rng.normal(size=(size, 16))])
-            free = list(_search(sample, starts, None, spread).T)
-            settled = spread(lambda u: _settle_free(white, u, timeline), free)
-            new = _significant(settled)
-            clear = [one for one in new if one.independence > _CLEAR]
-            if dipoles and not clear:
-                starts = np.column_stack([dipoles.sweep(sample, rng, spread), *free])
-                held = list(_search(sample, starts, dipoles, spread).T)
-                new = _significant(
-                    settled + spread(lambda u: _settle_dipolar(white, u, timeline), held)
-                )
-            new = clear or new
+            new = _round(white, band.timeline, hints, dipoles, rng, spread)
             found += new
-            if not new or len(found) >= min(size, _MOST_SOURCES):
+            if not new or len(found) >= most:
                 break
             basis = np.linalg.qr(np.array([one.direction for one in new]).T)[0]
             white -= (white @ basis) @ basis.T
             dipoles = dipoles.without(basis) if dipoles else None
-    return found[: min(size, _MOST_SOURCES)]
+    return found[:most]
