@@ -15,6 +15,7 @@ from farfield_api._query import alternatives
 from farfield_api._validation import require_storable, validated
 from farfield_store._blobs import Staged
 from farfield_store._describe import Describer
+from farfield_store._erase import Leftovers, sweep
 from farfield_store._errors import ConflictError
 from farfield_store._jobs import lock_subject
 from farfield_store._sandbox import FaultError
@@ -44,10 +45,9 @@ def _companions(caller: Caller, options: Given, subject_id: uuid.UUID) -> dict[s
         }
 
 
-def _read(
-    caller: Caller, upload: Upload, path: Path, cache: Path, options: Given, number: int
-) -> Revision:
+def _read(caller: Caller, upload: Upload, path: Path, options: Given, number: int) -> Revision:
     companions = _companions(caller, options, upload.subject_id)
+    cache = caller.store.settings.cache(upload.subject_id)
     try:
         settled, summary = caller.sandbox.call(
             "inspect", upload.kind, path, options, cache, companions
@@ -78,16 +78,18 @@ def add_upload(
         size_bytes=file.size_bytes,
         revision=1,
     )
-    # With a cache of its own, so that nothing unpacked from a refused file stays behind.
-    with caller.store.blobs.scratch() as cache:
-        revision = _read(caller, upload, file.path, cache, options, 1)
-    with caller.access() as access:
-        lock_subject(access.session, subject_id)
-        access.subject(str(subject_id), "analyst")
-        caller.store.blobs.keep(access.session, [file])
-        access.session.add(upload)
-        access.session.flush()
-        access.session.add(revision)
+    try:
+        revision = _read(caller, upload, file.path, options, 1)
+        with caller.access() as access:
+            lock_subject(access.session, subject_id)
+            access.subject(str(subject_id), "analyst")
+            caller.store.blobs.keep(access.session, [file])
+            access.session.add(upload)
+            access.session.flush()
+            access.session.add(revision)
+    except Exception:
+        sweep(caller.store, Leftovers({file.sha256}, unpacked={(subject_id, file.sha256)}))
+        raise
     return upload, revision
 
 
@@ -100,8 +102,7 @@ def correct_upload(
     require_storable(patch)
     options = validated(kind.options, _merged(current.options, patch))
     path = caller.store.blobs.path(upload.sha256)
-    cache = caller.store.settings.cache(upload.subject_id)
-    revision = _read(caller, upload, path, cache, options, current.revision + 1)
+    revision = _read(caller, upload, path, options, current.revision + 1)
     with caller.access() as access:
         unchanged = update(Upload).filter_by(id=upload.id, revision=current.revision)
         moved = access.session.scalar(

@@ -95,7 +95,7 @@ class Client:
             return self._json(
                 "POST",
                 f"/v1/subjects/{subject_id}/{collection}",
-                params=_given({"filename": f"upload{_extension(Path(path))}", **options}),
+                params=_given(options),
                 headers={"Content-Length": str(size), "Content-Type": "application/octet-stream"},
                 content=blocks(),
             )
@@ -175,11 +175,6 @@ class Client:
 
 def _given(query: Mapping[str, Any]) -> Json | None:
     return {name: value for name, value in query.items() if value is not None} or None
-
-
-def _extension(path: Path) -> str:
-    """What follows a dot may be a surname, so only a short ending is sent."""
-    return path.suffix.lower() if len(path.suffix) <= 5 and path.suffix.isascii() else ""
 
 
 def _detail(response: httpx.Response) -> str:

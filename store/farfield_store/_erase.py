@@ -19,6 +19,9 @@ class Leftovers:
 
     blobs: set[str] = field(default_factory=set)
     caches: set[uuid.UUID] = field(default_factory=set)
+    """Subjects whose whole cache goes."""
+    unpacked: set[tuple[uuid.UUID, str]] = field(default_factory=set)
+    """A subject and a file's hash, after which readers name what they unpack into the cache."""
 
 
 def sweep(store: Store, leftovers: Leftovers) -> None:
@@ -27,6 +30,12 @@ def sweep(store: Store, leftovers: Leftovers) -> None:
             store.blobs.remove_if_unused(session, sha256)
     for subject_id in leftovers.caches:
         shutil.rmtree(store.settings.cache(subject_id), ignore_errors=True)
+    for subject_id, sha256 in leftovers.unpacked:
+        twin = exists().where(Upload.subject_id == subject_id, Upload.sha256 == sha256)
+        with store.transaction() as session:
+            if not session.scalar(select(twin)):
+                for folder in store.settings.cache(subject_id).glob(f"*/{sha256}"):
+                    shutil.rmtree(folder, ignore_errors=True)
 
 
 def erase_project(session: Session, project: Project) -> Leftovers:
@@ -55,13 +64,7 @@ def erase_upload(session: Session, upload: Upload) -> Leftovers:
     lock_subject(session, upload.subject_id)
     _refuse_while_read(session, Input.upload_id == upload.id)
     session.execute(delete(Upload).where(Upload.id == upload.id))
-    return Leftovers({upload.sha256}, _idle_cache(session, upload.subject_id))
-
-
-def _idle_cache(session: Session, subject_id: uuid.UUID) -> set[uuid.UUID]:
-    """The subject's cache may hold unpacked uploads. It can go unless a job may be reading it."""
-    busy = exists().where(Job.subject_id == subject_id, Job.state.in_(UNFINISHED))
-    return set() if session.scalar(select(busy)) else {subject_id}
+    return Leftovers({upload.sha256}, unpacked={(upload.subject_id, upload.sha256)})
 
 
 def erase_job(session: Session, job: Job) -> Leftovers:

@@ -2,6 +2,7 @@
 
 import hashlib
 import socket
+import zipfile
 
 import numpy as np
 import psycopg
@@ -175,3 +176,19 @@ def test_a_blob_goes_with_the_last_upload_that_uses_it(stack, client, tmp_path):
         assert stack.has_blob(first["sha256"])
         client.request("DELETE", f"/v1/{route}")
     assert not stack.has_blob(first["sha256"])
+
+
+def test_what_was_unpacked_goes_with_its_upload(stack, client, subject, edf, tmp_path):
+    def unpacked():
+        return [path for path in stack.data_dir.glob(f"cache/{subject}/**/*") if path.is_file()]
+
+    for name, content in (("cut.zip", edf[:5000]), ("whole.zip", edf)):
+        with zipfile.ZipFile(tmp_path / name, "w", zipfile.ZIP_DEFLATED) as archive:
+            archive.writestr("a.edf", content)
+    with refused(422):
+        client.upload(subject, "recordings", tmp_path / "cut.zip")
+    assert not unpacked()
+    for twin in [client.upload(subject, "recordings", tmp_path / "whole.zip") for _ in range(2)]:
+        assert unpacked()
+        client.request("DELETE", f"/v1/recordings/{twin['id']}")
+    assert not unpacked()
