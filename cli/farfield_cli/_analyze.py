@@ -130,10 +130,10 @@ def analyze(analysis: Analysis) -> None:
 
 
 def demo(report: Path) -> None:
-    from farfield_store._settings import Settings, ensure_kernel_cache
+    from farfield_store._settings import Settings, ensure_writable_caches
 
     with tempfile.TemporaryDirectory(prefix="farfield-") as folder:
-        ensure_kernel_cache(Settings(data_dir=Path(folder)))
+        ensure_writable_caches(Settings(data_dir=Path(folder)))
         from farfield.simulation._demo import write_demo
 
         _status.print("Simulating a patient.")

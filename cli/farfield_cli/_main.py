@@ -55,13 +55,13 @@ def _settings(**given: Any) -> "Settings":
 
 
 def _server_settings(**given: Any) -> "Settings":
-    from farfield_store._settings import ensure_kernel_cache
+    from farfield_store._settings import ensure_writable_caches
 
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(name)s %(message)s")
-    for chatty in ("alembic", "httpx"):
+    for chatty in ("alembic", "httpx", "matplotlib"):
         logging.getLogger(chatty).setLevel(logging.WARNING)
     settings = _settings(**given)
-    ensure_kernel_cache(settings)
+    ensure_writable_caches(settings)
     return settings
 
 

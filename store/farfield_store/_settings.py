@@ -48,8 +48,10 @@ class Settings(BaseSettings):
         return self.folder("cache", str(subject_id))
 
 
-def ensure_kernel_cache(settings: Settings) -> None:
-    """Give numba a folder where it cannot write beside the code. Call before importing that."""
+def ensure_writable_caches(settings: Settings) -> None:
+    """Give numba and Matplotlib folders where their usual ones are closed. Call before imports."""
     spec = importlib.util.find_spec("farfield")
     if not (spec and spec.origin and os.access(Path(spec.origin).parent, os.W_OK)):
         os.environ.setdefault("NUMBA_CACHE_DIR", str(settings.folder("cache", "numba")))
+    if not os.access(os.environ.get("HOME", ""), os.W_OK):
+        os.environ.setdefault("MPLCONFIGDIR", str(settings.folder("cache", "matplotlib")))

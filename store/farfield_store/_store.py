@@ -23,7 +23,8 @@ def open_database(url: str) -> Engine:
         pool_size=10,
         max_overflow=30,
         hide_parameters=True,
-        connect_args={"connect_timeout": 5},
+        # A cluster made without a locale is SQL_ASCII, and would otherwise answer in bytes.
+        connect_args={"connect_timeout": 5, "client_encoding": "utf8"},
     )
 
 

@@ -42,7 +42,7 @@ def test_the_migrations_build_the_tables_of_the_models(stack):
 def test_an_empty_database_is_refused_with_the_command_that_mends_it(stack, tmp_path):
     engine = open_database(stack.database_url())
     with engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
-        connection.execute(text("CREATE DATABASE empty"))
+        connection.execute(text("CREATE DATABASE empty ENCODING 'SQL_ASCII' TEMPLATE template0"))
     engine.dispose()
     variables = environment(
         FARFIELD_DATA_DIR=tmp_path,
