@@ -33,7 +33,7 @@ def files(tmp_path_factory):
 def jobs(files):
     folder = files["recording"].parent
     return {
-        "job": run_locally("seeg-network", files, folder=folder),
+        "job": run_locally("seeg-network", files, {"markers": False}, folder=folder),
         "spikes": run_locally("spikes", {"recording": files["recording"]}, folder=folder),
         "epileptogenicity": run_locally("epileptogenicity", files, folder=folder),
     }

@@ -68,7 +68,7 @@ def render(names, contacts, text="plain"):
         contacts=contacts,
         map_contacts=np.where(np.arange(len(maps))[:, None] % 5, contacts.positions, np.nan),
         regions={name: np.outer(range(5), [0.001, 0, 0]) for name in names},
-        params={"exclude": [text]},
+        params={"exclude": [text], "annotation": "Jane Roe asleep"},
         provenance={"versions": {"numpy": text}},
     )
     return Page(html)
@@ -96,6 +96,7 @@ def test_none_found_in_an_unknown_frame():
     assert "No source found" in page.text
     assert "the coordinate file's own" in page.text
     assert "table" not in page.tags
+    assert "Jane Roe" not in page.text
 
 
 @pytest.mark.parametrize("frame", ["mni", "unknown"])

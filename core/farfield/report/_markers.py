@@ -74,6 +74,8 @@ def marker_images(
         bar = figure.add_axes(box(figure, 9.8, 0.27, 0.1, figure.get_figheight() - 0.55))
         figure.colorbar(discs, bar, label=marker.unit)
         caption = f"A larger, darker disc is a higher value. {frame_note(contacts.frame)}"
+        if overlay:
+            caption += " Sources whose location is unreliable are not drawn."
         if missing := np.count_nonzero(marker.values[~marker.placed]):
             caption += f" Channels with a value and no position, and so not drawn: {missing}."
         image = Image(data_uri(figure), f"{marker.title} on the contacts", caption)

@@ -70,7 +70,9 @@ class Views:
                 away = (outer - inner + [0, 1e-6]) / np.linalg.norm(outer - inner + [0, 1e-6])
                 if len(rows) <= 40:
                     offset = self._free_side(axes, outer, 9 * away + _NUDGES)
-                    self._label(axes, short(name, 8), outer, offset, color=SOFT, size=7.5)
+                    self._label(
+                        axes, short(name, 8), outer, offset, color=SOFT, size=7.5, zorder=4.5
+                    )
             axes.add_collection(LineCollection(lines, colors="#9aa7b3", linewidths=0.7, zorder=2))
             axes.scatter(points[:, 0], points[:, 1], s=6, color="#6b7a88", linewidths=0, zorder=3)
 
@@ -103,6 +105,7 @@ class Views:
                 self._free_side(axes, point, _AROUND),
                 color=colour,
                 weight=weight,
+                zorder=8,
             )
 
     def region(self, points: Floats, colour: str) -> None:
@@ -141,7 +144,6 @@ class Views:
             ha="center",
             va="center",
             path_effects=_HALO,
-            zorder=8,
             **style,
         )
 
@@ -197,7 +199,17 @@ def _dress(axes: Axes, across: int, up: int, title: str, frame: str) -> None:
     axes.set_title(title)
     places = ((0.03, 0.5), (0.97, 0.5), (0.5, 0.035), (0.5, 0.96))
     for (x, y), side in zip(places, _SIDES[across] + _SIDES[up], strict=True):
-        axes.text(x, y, side, transform=axes.transAxes, ha="center", va="center", weight="bold")
+        axes.text(
+            x,
+            y,
+            side,
+            transform=axes.transAxes,
+            ha="center",
+            va="center",
+            weight="bold",
+            path_effects=_HALO,
+            zorder=9,
+        )
     if frame == "mni" and (outline := template_outline(3 - across - up)):
         axes.add_artist(PathPatch(outline, fill=False, ec=FAINT, lw=0.6, zorder=0))
 
