@@ -5,8 +5,11 @@ from typing import Any
 from farfield.analyses import (
     _coherence,
     _epileptogenicity,
+    _evoked,
+    _evoked_localization,
     _localization,
     _report,
+    _seeg_evoked,
     _seeg_network,
     _separation,
     _spikes,
@@ -20,6 +23,9 @@ _ALL: list[JobKind[Any, Any]] = [
     _seeg_network.KIND,
     _spikes.KIND,
     _epileptogenicity.KIND,
+    _evoked.KIND,
+    _evoked_localization.KIND,
+    _seeg_evoked.KIND,
     _report.KIND,
 ]
 

@@ -1,0 +1,1 @@
+"""Responses locked to events, for any kind of sensor."""

@@ -1,0 +1,71 @@
+"""Trials: windows of equal length around events."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from farfield._errors import InputError
+from farfield._types import Floats, Ints
+from farfield.evoked._events import FEWEST_TRIALS
+from farfield.preprocessing._timeline import Timeline
+
+_WINDOW_S = (-0.2, 0.8)
+_SHORTEST_S = 0.1
+_FEWEST_SAMPLES = 8
+
+
+@dataclass(frozen=True)
+class Trials:
+    samples: Ints
+    """The sample of each trial's event."""
+    offsets: Ints
+    """The window's samples, counted from the event."""
+    sfreq_hz: float
+
+    @property
+    def times_s(self) -> Floats:
+        return self.offsets / self.sfreq_hz
+
+    def cut(self, data: Floats) -> Floats:
+        """(..., trials, times) of (..., samples)."""
+        return data[..., self.samples[:, None] + self.offsets]
+
+    def mean(self, data: Floats) -> Floats:
+        """(signals, times) of (signals, samples)."""
+        return self.pooled(data, 1)[0]
+
+    def pooled(self, data: Floats, most: int) -> Floats:
+        """(blocks, signals, times): consecutive trials in at most `most` blocks of one mean."""
+        parts = np.array_split(self.samples, min(most, len(self.samples)))
+        blocks = np.zeros((len(parts), len(data), len(self.offsets)), np.float32)
+        for block, part in zip(blocks, parts, strict=True):
+            for first in part + self.offsets[0]:
+                block += data[:, first : first + len(self.offsets)]
+        return blocks * np.float32(len(parts) / len(self.samples))
+
+
+def default_window(onsets_s: Floats) -> tuple[float, float]:
+    """From -0.2 to 0.8 s, shrunk to the usual interval between events."""
+    share = float(np.clip(np.median(np.diff(onsets_s)) / np.ptp(_WINDOW_S), _SHORTEST_S, 1))
+    return _WINDOW_S[0] * share**2, share + _WINDOW_S[0] * share**2
+
+
+def make_trials(
+    onsets_s: Floats, timeline: Timeline, window_s: tuple[float, float] | None = None
+) -> Trials:
+    """The trials whose whole window lies within one piece of the timeline."""
+    start_s, stop_s = window_s or default_window(onsets_s)
+    offsets = np.arange(round(start_s * timeline.sfreq_hz), round(stop_s * timeline.sfreq_hz))
+    if len(offsets) < _FEWEST_SAMPLES:
+        raise InputError(
+            f"The window holds {len(offsets)} samples, and a test takes {_FEWEST_SAMPLES}. "
+            "Lengthen window_s, or raise resample_hz."
+        )
+    samples = timeline.with_room(np.unique(timeline.samples(onsets_s)), -offsets[0], offsets[-1])
+    if len(samples) < FEWEST_TRIALS:
+        raise InputError(
+            f"Only {len(samples)} of {len(onsets_s)} events have their whole window in usable "
+            f"data, and a test takes {FEWEST_TRIALS}. Check that the events are this recording's "
+            "and in the right unit, shorten window_s, or set reject to false."
+        )
+    return Trials(samples, offsets, timeline.sfreq_hz)

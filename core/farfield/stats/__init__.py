@@ -1,0 +1,1 @@
+"""Statistical tests and fits that know nothing of brains."""
