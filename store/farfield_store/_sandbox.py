@@ -6,6 +6,7 @@ for each call (see `_template`). The limits guard against faults; they are no se
 
 import errno
 import logging
+import os
 import socket
 import subprocess
 import sys
@@ -30,6 +31,8 @@ log = logging.getLogger(__name__)
 class Limits:
     seconds: float
     memory_bytes: int
+    threads: int = 1
+    """Of linear algebra. Threads that outnumber the cores wait for each other at every call."""
 
 
 class RefusedError(Exception):
@@ -107,9 +110,11 @@ class Sandbox:
     def _start_template(self) -> None:
         self._control, theirs = socket.socketpair()
         with theirs:
+            threads = os.environ.get("OMP_NUM_THREADS") or str(self._limits.threads)
+            environment = os.environ | {"OMP_NUM_THREADS": threads}
             command = [sys.executable, "-Pc", _SERVE, self._module]
             self._template = subprocess.Popen(
-                command, stdin=theirs.fileno(), start_new_session=True
+                command, stdin=theirs.fileno(), env=environment, start_new_session=True
             )
 
     def _connect(self) -> Connection:

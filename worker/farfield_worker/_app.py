@@ -3,6 +3,7 @@
 import logging
 import os
 import socket
+import sys
 import threading
 from typing import Any
 
@@ -22,10 +23,15 @@ _RECONCILE_S = 2.0
 log = logging.getLogger(__name__)
 
 
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
 class _Worker:
     def __init__(self, store: Store) -> None:
         settings = store.settings
-        limits = Limits(settings.max_job_seconds, settings.max_job_memory_bytes)
+        threads = max(1, _cores() // settings.worker_jobs)
+        limits = Limits(settings.max_job_seconds, settings.max_job_memory_bytes, threads)
         self.name = f"{os.getpid()}@{socket.gethostname()}"
         self._store = store
         self._sandbox = Sandbox("farfield_worker._compute", limits, settings.worker_jobs)
