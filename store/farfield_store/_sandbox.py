@@ -111,7 +111,8 @@ class Sandbox:
         self._control, theirs = socket.socketpair()
         with theirs:
             threads = os.environ.get("OMP_NUM_THREADS") or str(self._limits.threads)
-            environment = os.environ | {"OMP_NUM_THREADS": threads}
+            defaults = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), threads)
+            environment = defaults | os.environ
             command = [sys.executable, "-Pc", _SERVE, self._module]
             self._template = subprocess.Popen(
                 command, stdin=theirs.fileno(), env=environment, start_new_session=True
