@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from farfield._errors import InputError
+from farfield._errors import InputError, LimitError
 from farfield.io._recording import Event
 from tests.io import exports
 from tests.io.exports import NAMES, edf, positions_mm, table, zipped
@@ -175,3 +175,14 @@ def test_an_analogue_trigger_gives_one_event_for_each_pulse(shelf):
 def test_unusable_events_are_refused_with_the_cause(shelf, content, cause):
     with pytest.raises(InputError, match=cause):
         shelf.inspect("events", content)
+
+
+def test_a_vast_table_is_refused_before_it_is_split(shelf):
+    with pytest.raises(LimitError, match="FARFIELD_MAX_CONTACTS"):
+        shelf.contacts("B1,1,2,3\n" * 100_000)
+
+
+def test_a_name_under_the_table_is_not_returned(shelf):
+    assert (
+        "Ozanne" not in shelf.inspect("electrodes", f"Ozanne\n{table()}Ozanne\n").model_dump_json()
+    )

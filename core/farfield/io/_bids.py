@@ -10,6 +10,7 @@ from farfield.io._archive import Archive, Member
 from farfield.io._coordinate_tables import Listed
 from farfield.io._corrections import correct, stated_types
 from farfield.io._event_tables import read_event_table
+from farfield.io._limits import CHANNELS, EVENTS
 from farfield.io._marks import marked_bad
 from farfield.io._names import listing
 from farfield.io._options import RecordingOptions
@@ -60,7 +61,9 @@ def with_sidecars(
     if path := sidecar(archive, of, "channels.tsv"):
         recording = _with_channel_table(recording, read_text(path, encoding))
     if path := sidecar(archive, of, "events.tsv"):
-        events = read_event_table(split_rows(read_text(path, encoding)), None).seconds(recording)
+        events = read_event_table(split_rows(read_text(path, encoding), EVENTS), None).seconds(
+            recording
+        )
         bad_spans = tuple(dict.fromkeys(recording.bad_spans + marked_bad(events)))
         recording = replace(
             recording, events=(lambda: events) if events else recording.events, bad_spans=bad_spans
@@ -73,7 +76,7 @@ def with_sidecars(
 
 def _with_channel_table(recording: Recording, text: str) -> Recording:
     """Types and status come from the table. Its units count only where the file states none."""
-    rows = split_rows(text)
+    rows = split_rows(text, CHANNELS)
     titles = ({heading(cell): k for k, cell in enumerate(row.cells)} for row in rows[:20])
     columns = next((found for found in titles if "name" in found), None)
     if columns is None:

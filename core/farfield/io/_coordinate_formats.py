@@ -15,6 +15,7 @@ from farfield.io._bids import parse_json
 from farfield.io._coordinate_tables import Entry, Listed, Point, read_coordinate_table
 from farfield.io._decoding import decoding
 from farfield.io._fif_tags import outline_fif
+from farfield.io._limits import CONTACTS
 from farfield.io._names import tidy
 from farfield.io._tables import Row, split_rows
 from farfield.io._text import to_number
@@ -41,7 +42,7 @@ def parse_coordinates(text: str, frame: str | None) -> Listed:
         return _elc(text)
     if start := re.search(r"(?m)^[#\s]{0,4}MRI_voxel.*", text):
         return _gardel(text, start.end())
-    rows = split_rows(text)
+    rows = split_rows(text, CONTACTS)
     return _locs(rows) if _is_locs(rows) else read_coordinate_table(rows, frame)
 
 
@@ -91,7 +92,7 @@ def _slicer_csv(text: str) -> Listed:
     if not {"label", "x", "y", "z"} <= set(titles):
         raise InputError("The Slicer file lacks one of the columns label, x, y and z.")
     entries = []
-    for row in (row for row in split_rows(text) if not row.is_comment):
+    for row in (row for row in split_rows(text, CONTACTS) if not row.is_comment):
         # Slicer 5 adds the point's status, in which 2 means placed.
         placed = row[len(titles)] in ("", "2")
         point = _point([row[titles.index(a)] for a in "xyz"], row.line, sign) if placed else None
@@ -102,7 +103,7 @@ def _slicer_csv(text: str) -> Listed:
 def _gardel(text: str, start: int) -> Listed:
     """Shaft, number, and MATLAB's voxel indices, up to the next block."""
     block = re.split(r"(?m)^[#\s]{0,4}MRI_\w+", text[start:])[0]
-    rows = split_rows("\n" * text.count("\n", 0, start) + block)
+    rows = split_rows("\n" * text.count("\n", 0, start) + block, CONTACTS)
     entries = (
         Entry(row.line, row[0] + " " * row[0][-1:].isdigit() + row[1], point)
         for row in rows

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from farfield._errors import InputError
-from farfield.io import _limits
 from farfield.io._names import listing
 from farfield.io._tables import Row, heading, is_missing
 from farfield.io._text import to_number
@@ -59,7 +58,6 @@ class _Columns:
 
 def read_coordinate_table(rows: Sequence[Row], frame: str | None) -> Listed:
     """`frame` chooses between several sets of coordinates."""
-    _limits.CONTACTS.check(len(rows) / 4, "The table's rows come to about")
     for k, row in enumerate(rows[:200]):
         if found := _axis_columns(row):
             columns, warnings = _choose(found, frame)
@@ -199,8 +197,8 @@ def _entry(row: Row, name: str, columns: _Columns) -> Entry | None:
     if x is not None and y is not None and z is not None:
         return Entry(row.line, name[:100], (columns.sign * x, columns.sign * y, z))
     if all(is_missing(c) or n is not None for c, n in zip(cells, numbers, strict=True)):
-        # A lone sentence under the table is a footnote, and may name the patient.
-        is_note = not any(cells) and not re.fullmatch(r"\S{1,12}( ?\d+)?", name)
+        # Lone text under the table is a footnote, and may name the patient.
+        is_note = not any(cells) and not re.fullmatch(r"\S{1,4}|\S{0,11}[^\d\s] ?\d{1,3}", name)
         return None if is_note or not name else Entry(row.line, name[:100], None)
     if not any(re.search(r"\d", cell) for cell in cells):
         return (

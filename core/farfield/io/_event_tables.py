@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from farfield._errors import InputError
+from farfield.io._limits import EVENTS
 from farfield.io._recording import Event, Recording
 from farfield.io._tables import Row, heading, is_missing, split_rows
 from farfield.io._text import to_number
@@ -49,7 +50,7 @@ def parse_events(text: str, unit: str | None) -> Marks:
     # Under a lone title, a comma or a space is within the cell.
     first = text.lstrip().partition("\n")[0]
     is_lone = not re.search("[\t,;|]", first) and _column(Row(1, (first,)), _ONSETS)[0] is not None
-    rows = split_rows(text, "\t" if is_lone else None)
+    rows = split_rows(text, EVENTS, "\t" if is_lone else None)
     if re.match(r"\s*//\s*AnyWave", text, re.I):
         return _entries(rows, onset=2, duration=3, labels=[0, 1], unit="s")
     return read_event_table(rows, unit)
@@ -59,7 +60,7 @@ def brainvision_markers(text: str) -> list[Event]:
     """Markers with their onsets and lengths in samples, counted from 0."""
     events = []
     for kind, label, position, length in re.findall(
-        r"(?m)^\s*Mk\d+\s*=([^,\n]*),([^,\n]*),\s*(\d{1,15})\s*(?:,\s*(\d{0,15}))?", text
+        r"(?m)^[ \t]*Mk\d+\s*=([^,\n]*),([^,\n]*),\s*(\d{1,15})\s*(?:,\s*(\d{0,15}))?", text
     ):
         is_structure = kind.lower() in ("new segment", "bad interval")
         name = (kind if is_structure else label or kind).replace(r"\1", ",").strip()

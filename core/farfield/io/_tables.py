@@ -23,7 +23,9 @@ _SEPARATORS = ("\t", ";", "|", ",", " ")
 _COMMENT = re.compile(r'\s*"?(#(?![A-Z/0]+[!?]|N/A)|//|%)')
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _MISSING = {"", "n/a", "na", "nan", "-nan", "none", "null", "-", "--", "–", "—", "?", "#n/a", "."}
+_DIGIT = re.compile(r"\d")
 _WIDEST = 1000
+_TITLE_LINES = 200
 
 
 @dataclass(frozen=True)
@@ -67,10 +69,12 @@ def encoding_warnings(path: Path, encoding: str | None, texts: Iterable[str]) ->
     return (f"The text was read as {guess}. If names look wrong, set `encoding`.",) * bool(guess)
 
 
-def split_rows(text: str, separator: str | None = None) -> list[Row]:
+def split_rows(text: str, limit: _limits.Limit, separator: str | None = None) -> list[Row]:
     """By default the separator is the one that yields most numbers in regular rows."""
-    _limits.EVENTS.check(text.count("\n") / 4, "The table's lines come to about")
     lines = text.split("\n")
+    limit.check(
+        sum(map(bool, map(_DIGIT.search, lines))) - _TITLE_LINES, "The table lists at least"
+    )
     if separator:
         return _split(lines, separator)
     sample = [line[:5000] for line in lines[:2000] if line.strip() and not _COMMENT.match(line)]
@@ -92,7 +96,7 @@ def _score(lines: Sequence[str], separator: str) -> float:
 
 def _cells(line: str, separator: str) -> list[str]:
     if separator == " ":
-        return [quoted or bare for quoted, bare in _WORD.findall(line)]
+        return [quoted or bare for quoted, bare in _WORD.findall(line[: 2**17])]
     return _record([line], separator)
 
 
@@ -115,6 +119,9 @@ def _split(lines: Sequence[str], separator: str) -> list[Row]:
     rows, number = [], 0
     while number < len(lines):
         line, first = lines[number], number + 1
+        if not line.strip(f"{separator} "):
+            number += 1
+            continue
         comment = _COMMENT.match(line)
         if comment:
             line = line[: comment.start(1)] + line[comment.end() :].lstrip("#%/ ")

@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from farfield._errors import InputError
 from farfield._types import Floats
 from farfield.io import _limits
 from farfield.io._recording import Channel, Event, Recording
 
 _CHUNK = 2**20
+_MOST_CHANGES = 10**7
 # On a MEGIN system these hold the sum of the single lines, which would count each event twice.
 _SUMS = ("STI101", "STI 014")
 
@@ -48,7 +50,10 @@ def _changes(recording: Recording, channel: Channel) -> tuple[Floats, Floats]:
             levels.append(values[changed])
             last = values[-1] if len(values) else last
             count += len(changed)
-            _limits.EVENTS.check(count / 20, "A trigger channel has about", "Set its type to misc")
+            if count > _MOST_CHANGES:
+                raise InputError(
+                    f"{channel.name} changes too often for a trigger channel. Set its type to misc."
+                )
     return np.concatenate(times), np.concatenate(levels).astype(float)
 
 

@@ -85,7 +85,7 @@ def find_bad_channels(windows: Windows, spectra: Spectra, types: Sequence[Channe
     always = (clipping[:, own] > 0).mean(1) > 0.6
     tests = {
         "holds values that are not numbers": missing[:, own].mean(1) > 0.2,
-        "flat": ((sizes[:, own] == 0).mean(1) > 0.5) & (not shared.all()) | ~sizes.any(1),
+        "flat": ((sizes[:, own] == 0).mean(1) > 0.2) & (not shared.all()) | ~sizes.any(1),
         "saturated": ((clipped > 0.3) | ((clipped > 0.05) & always)) & (not shared.all()),
         "full of large artefacts": (huge & (huge.mean(0) < 0.25)).mean(1) > 0.2,
     }
@@ -120,7 +120,9 @@ def _noisy(spectra: Spectra, peers: np.ndarray[tuple[int, ...], np.dtype[np.int_
         return level / np.median(level) if np.median(level) > 0 else np.zeros(len(peers))
 
     noise, activity = excess(fast), excess(slow)
-    suspects = (noise > 15) | ((noise > 5) & (noise > 2 * activity))
+    sizes = np.median(np.abs(coefficients), axis=0)
+    is_white = sizes[:, fast].mean(1) > 0.5 * sizes[:, slow].mean(1)
+    suspects = (noise > 15) | ((noise > 5) & (is_white | (noise > 2 * activity)))
     rows = coefficients[..., fast].transpose(1, 0, 2).reshape(len(peers), -1)
     norms = np.linalg.norm(rows, axis=1)
     for row in np.flatnonzero(suspects):
