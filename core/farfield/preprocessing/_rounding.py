@@ -25,4 +25,6 @@ def rounding_covariance(recording: Recording, signals: Signals) -> Floats:
     rate_hz = next(c.sfreq_hz for c in recording.channels if c.name == montage.inputs[0])
     low, high = signals.band_hz or (0, timeline.sfreq_hz / 2)
     kept = min(high - low, timeline.sfreq_hz / 2) / (rate_hz / 2)
-    return (montage.matrix * (kept * steps**2 / 12)) @ montage.matrix.T
+    # Whole numbers less their mean all round the same way, so the noise may also be common to all.
+    noise = kept * (np.diag(steps**2) + np.outer(steps, steps)) / 12
+    return montage.matrix @ noise @ montage.matrix.T
