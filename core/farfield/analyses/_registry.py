@@ -4,6 +4,7 @@ from typing import Any
 
 from farfield.analyses import (
     _coherence,
+    _coverage,
     _epileptogenicity,
     _evoked,
     _evoked_localization,
@@ -13,6 +14,8 @@ from farfield.analyses import (
     _seeg_network,
     _separation,
     _spikes,
+    _sweep,
+    _sweep_part,
 )
 from farfield.analyses._kind import JobKind
 
@@ -26,6 +29,9 @@ _ALL: list[JobKind[Any, Any]] = [
     _evoked.KIND,
     _evoked_localization.KIND,
     _seeg_evoked.KIND,
+    _sweep.KIND,
+    _sweep_part.KIND,
+    _coverage.KIND,
     _report.KIND,
 ]
 

@@ -1,7 +1,7 @@
 """The `seeg-evoked` workflow (López-Madrona 2023): separate, test the responses, locate them."""
 
 import shutil
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import AliasChoices, Field, model_validator
@@ -17,13 +17,11 @@ from farfield.analyses._located import LocateParams
 from farfield.analyses._responses import TRIALS, EvokedNetwork, EvokedResult, EvokedSource
 from farfield.analyses._separated import Separated
 from farfield.analyses._separation import SeparationParams
-from farfield.analyses._shafts import channels_of, distances_mm, find_shafts
+from farfield.analyses._shafts import Position, channels_of, distances_mm, find_shafts
 from farfield.analyses._workflow import share, with_preset
 from farfield.preprocessing._selection import select_channels
 from farfield.report._evoked import render_evoked
 
-Millimetres = Annotated[float, Field(ge=-2000, le=2000)]
-Position = tuple[Millimetres, Millimetres, Millimetres]
 Preset = Literal["lopez-madrona-2023"]
 
 FILES = {"recording": "recording", "electrodes": "electrodes"}

@@ -1,8 +1,10 @@
 """Choose channels by their shaft and their distance from a point."""
 
 from collections.abc import Sequence
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 from farfield._errors import InputError
 from farfield._types import Floats
@@ -10,6 +12,9 @@ from farfield.io._contacts import Contacts
 from farfield.io._matching import match_contacts
 from farfield.io._names import listing, parse_site
 from farfield.io._recording import Recording
+
+Millimetres = Annotated[float, Field(ge=-2000, le=2000)]
+Position = tuple[Millimetres, Millimetres, Millimetres]
 
 
 def find_shafts(wanted: Sequence[str], contacts: Contacts) -> list[str]:

@@ -67,7 +67,8 @@ def _search(
     Returns the span of the responses' time courses, and each one's p and margin.
     """
     mean, basis = white.mean(axis=0), np.empty((white.shape[1], 0))
-    others, found = np.eye(white.shape[2]), list[tuple[float, float]]()
+    others: Floats = np.eye(white.shape[2])
+    found: list[tuple[float, float]] = []
     while len(found) < min(_MOST_RESPONSES, *mean.shape):
         rest = white @ others.astype(np.float32)
         sizes = np.tensordot(pulses.shapes.astype(np.float32), rest, (1, 1))
@@ -129,5 +130,7 @@ def find_locked(
         matched = np.linalg.solve(covariance, patterns.T)
         unmixing = np.linalg.pinv(patterns @ matched)[k] @ matched.T
         course = unmixing.astype(np.float32) @ continuous
+        # A high-pass filter leaves the baseline opposite to the response.
+        course -= np.median(trials.mean(course[None]))
         responses.append(Locked(measured.of_rows(whitening.inverse), course, p_value, margin))
     return responses

@@ -7,19 +7,22 @@ from scipy.spatial import KDTree
 
 from farfield._threads import threads
 from farfield._types import Floats
-from farfield.forward._analytic import InfiniteMedium
+from farfield.forward._analytic import InfiniteMedium, Sphere
+from farfield.forward._patch import unit_vectors
 from farfield.forward._region import Region
+from farfield.forward._shell import middle
 from farfield.localization._scan import make_whitener
 
 LARGEST_ERROR = 0.05
 """A larger error means only that the source cannot be located."""
 
-# The extent of a source and the errors of the head model, which no number of events removes.
+# What a source's extent adds, which no number of events removes.
 _FLOOR = 0.001
 _GAIN_SD = 0.02
 _NUDGE = 1e-5
 _BACKGROUND_SPACING = 0.006
 _BACKGROUND_RANGE = (0.003, 0.03)
+_SKULLS = 300
 _GOLDEN = (1 + np.sqrt(5)) / 2
 # The six axes of an icosahedron, which sample all orientations evenly.
 _AXES = np.array([np.roll([0, side, _GOLDEN], k) for side in (1, -1) for k in range(3)])
@@ -54,6 +57,19 @@ def background_covariance(contacts: Floats, region: Region, conditions: Conditio
     return conditions.background_sd**2 * correlation
 
 
+def noise_covariance(contacts: Floats, region: Region, conditions: Conditions) -> Floats:
+    """What is left of the background in the mean, and what an unknown skull does to a map."""
+    rng, walls = np.random.default_rng(0), []
+    for contact, way in zip(rng.choice(contacts, _SKULLS), unit_vectors(_SKULLS, rng), strict=True):
+        point, centre = np.array([contact, middle(contacts)]) + 0.02 * unit_vectors(2, rng)
+        needed = np.linalg.norm(np.vstack([contacts, point]) - centre, axis=1).max()
+        skull = Sphere(centre, max(needed + 0.005, 0.075))
+        wall = skull.gain(contacts, point[None]) - InfiniteMedium().gain(contacts, point[None])
+        walls.append(conditions.moment * wall[0] @ way)
+    background = background_covariance(contacts, region, conditions)
+    return background / conditions.n_events + np.transpose(walls) @ np.array(walls) / _SKULLS
+
+
 def _errors(contacts: Floats, points: Floats, whitener: Floats, conditions: Conditions) -> Floats:
     def gain(shift: Floats) -> Floats:
         moved = InfiniteMedium().gain(contacts, points + shift)
@@ -82,15 +98,15 @@ def _errors(contacts: Floats, points: Floats, whitener: Floats, conditions: Cond
 
 
 def expected_errors(
-    contacts: Floats, points: Floats, background: Floats, conditions: Conditions
+    contacts: Floats, points: Floats, noise: Floats, conditions: Conditions
 ) -> Floats:
     """(points,): the root mean square error of a dipole fit, averaged over orientations.
 
-    It is the Cramér-Rao bound (Mosher 1993) with an unknown reference, and what the errors of the
-    contacts' positions and gains add to that fit.
+    It is the Cramér-Rao bound (Mosher 1993) for `noise` and an unknown reference, and what the
+    errors of the contacts' positions and gains add to that fit.
     """
     projector = np.eye(len(contacts)) - 1 / len(contacts)
-    whitener = make_whitener(background / conditions.n_events, projector)
+    whitener = make_whitener(noise, projector)
     with threads() as spread:
         parts = np.array_split(points, 1 + len(points) // 128)
         return np.concatenate(spread(lambda p: _errors(contacts, p, whitener, conditions), parts))

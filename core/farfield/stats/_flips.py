@@ -35,6 +35,6 @@ def flip_test(
     """
     observed, null = statistic(np.ones((1, count), np.float32))[0], np.empty(0)
     while len(null) < FLIPS and np.sum(null >= observed.max()) <= alpha * (FLIPS + 1):
-        signs = rng.choice(np.float32([-1, 1]), (min(_AT_ONCE, FLIPS - len(null)), count))
+        signs = rng.choice(np.array([-1, 1], np.float32), (min(_AT_ONCE, FLIPS - len(null)), count))
         null = np.r_[null, statistic(signs).max(axis=1)]
     return FlipTest(observed, null)
