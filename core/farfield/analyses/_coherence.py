@@ -1,76 +1,48 @@
 """The `coherence` job: directed links between sources or channels."""
 
-from typing import Literal, Self
+from dataclasses import replace
 
 import numpy as np
-from pydantic import Field, model_validator
 
 from farfield._errors import InputError, LimitError
-from farfield._types import Answer, part_of
+from farfield._types import Bools, Floats, part_of
 from farfield.analyses._context import Context
+from farfield.analyses._coupled import (
+    Band,
+    CoherenceParams,
+    CoherenceResult,
+    graph_result,
+    links_of,
+)
 from farfield.analyses._kind import JobKind
-from farfield.analyses._network import Link
-from farfield.analyses._signals import SignalInputs, check_signals, read_signals
+from farfield.analyses._signals import NamedSignals, SignalInputs, check_signals, read_signals
+from farfield.connectivity import _spectral
 from farfield.connectivity._conditioning import without_leakage, without_slow_waves
 from farfield.connectivity._graph import (
+    FALSE_LINK_RATE,
     MIN_BLOCKS,
+    SIMULTANEOUS_S,
     Graph,
     direction_index,
     evidence_graph,
     plain_graph,
 )
 from farfield.connectivity._h2 import h2_by_lag
-from farfield.connectivity._windows import MAX_BLOCKS, Coupling, Measure, Windows, slide
-from farfield.preprocessing._params import SignalParams
+from farfield.connectivity._r2 import r2_by_lag
+from farfield.connectivity._surrogates import shifted_p_values
+from farfield.connectivity._windows import MAX_BLOCKS, Coupling, Windows, slide
+from farfield.io._names import listing
 from farfield.preprocessing._timeline import Timeline
+
+__all__ = ["KIND", "MAX_SIGNALS", "CoherenceParams", "CoherenceResult"]
 
 MAX_SIGNALS = 128
 _MAX_VALUES = 100_000_000
 _MIN_WINDOW = 32
 _PLAIN_THRESHOLD = 0.2
 _UNTESTED_THRESHOLD = 0.4
-_MEASURES: dict[str, Measure] = {"h2": h2_by_lag}
-
-
-class CoherenceParams(SignalParams):
-    method: Literal["h2"] = "h2"
-    components: list[str] | None = None
-    """The sources to link. By default, those that their job chose."""
-    window_s: float = Field(2.0, ge=0.05, le=60)
-    step_s: float = Field(1.0, ge=0.01, le=3600)
-    max_lag_ms: float = Field(100.0, ge=10, le=1000)
-    averaging: Literal["evidence", "plain"] = "evidence"
-    """`evidence` weights windows by their transients and tests each link. `plain` is the mean over
-    all windows, oriented by the direction index, as in Medina Villalon 2024."""
-    threshold: float | None = Field(None, ge=0, le=1)
-    """The least strength of a link. By default 0.2 for `plain`, and the test alone otherwise."""
-
-    @model_validator(mode="after")
-    def _lag_fits_window(self) -> Self:
-        if self.max_lag_ms > 500 * self.window_s:
-            raise ValueError("max_lag_ms is over half of window_s. Lengthen the window.")
-        return self
-
-
-class Node(Answer):
-    name: str
-    out_strength: float
-    """The summed strength of the links that this signal leads."""
-
-
-class CoherenceResult(Answer):
-    nodes: list[Node]
-    """Leaders first: by how many signals follow, directly or not, and then by out-strength."""
-    links: list[Link]
-    """Strongest first."""
-    strength: list[list[float]]
-    """For all pairs, linked or not. Each matrix's rows and columns are in the order of `nodes`."""
-    lag_ms: list[list[float]]
-    """Positive when the row comes first."""
-    direction: list[list[float]]
-    """From -1 to 1; positive when the row leads."""
-    n_windows: int
-    warnings: list[str]
+_SURROGATES = 999
+_BANDS_HZ = ((1.0, 4.0), (4.0, 8.0), (8.0, 13.0), (13.0, 30.0), (30.0, 45.0))
 
 
 def _check(context: Context, params: CoherenceParams) -> None:
@@ -87,32 +59,57 @@ def _check_count(n: int) -> None:
 
 def _run(context: Context, params: CoherenceParams) -> CoherenceResult:
     signals = read_signals(context, params, params.components, part_of(context.progress, 0, 0.2))
+    n = len(signals.names)
+    _check_count(n)
+    if n < 2:
+        alone = np.zeros((n, n))
+        graph = Graph(alone, alone, alone, alone > 0)
+        return graph_result(signals.names, graph, None, 0, list(signals.warnings))
+    if params.method == "h2" or params.method == "cross_correlation":
+        return _lagged(context, signals, params)
+    return _by_band(context, signals, params, params.method)
+
+
+def _lagged(context: Context, signals: NamedSignals, params: CoherenceParams) -> CoherenceResult:
     names, data, timeline = signals.names, signals.data, signals.timeline
-    _check_count(len(names))
-    if len(names) < 2:
-        alone = np.zeros((len(names), len(names)))
-        return _result(names, Graph(alone, alone, alone, alone > 0), 0, list(signals.warnings))
-    windows = _windows(timeline, params, len(names))
+    sfreq_hz, max_lag = timeline.sfreq_hz, _max_lag(timeline, params)
+    windows = _windows(timeline, params, max_lag)
+    if len(names) ** 2 * max(len(windows.starts), MAX_BLOCKS * (2 * max_lag + 1)) > _MAX_VALUES:
+        raise LimitError(
+            f"{len(names)} signals in {len(windows.starts)} windows at {2 * max_lag + 1} lags need "
+            f"over {_MAX_VALUES:,} values. Name fewer signals, raise step_s or lower max_lag_ms."
+        )
     testable = windows.blocks().max() + 1 >= MIN_BLOCKS
     if params.averaging == "evidence" and testable and context.has("sources"):
-        data = without_leakage(without_slow_waves(data, timeline), timeline.sfreq_hz)
-    coupling = slide(_MEASURES[params.method], data, windows, part_of(context.progress, 0.2, 0.95))
-    graph, warnings = _graph(coupling, timeline.sfreq_hz, params, testable)
+        data = without_leakage(without_slow_waves(data, timeline), sfreq_hz)
+    progress, p_value = part_of(context.progress, 0.2, 0.9), None
+    if params.method == "h2":
+        coupling, n_surrogates = slide(h2_by_lag, data, windows, progress), params.n_surrogates
+    else:
+        coupling = slide(r2_by_lag, data, windows, progress).symmetrized()
+        n_surrogates = params.n_surrogates or _SURROGATES
+    if testable and n_surrogates:
+        p_value = shifted_p_values(coupling.profiles, n_surrogates, params.seed)
+    graph, warnings = _graph(coupling, sfreq_hz, params, testable, p_value)
     np.savez(
         context.artifact("windows.npz"),
         names=np.array(names, str),
         times_s=timeline.times(windows.starts + windows.length // 2),
         strength=coupling.values,
-        lag_ms=coupling.lags * np.float32(1000 / timeline.sfreq_hz),
+        lag_ms=coupling.lags * np.float32(1000 / sfreq_hz),
         direction=direction_index(coupling),
     )
-    return _result(names, graph, len(windows.starts), [*signals.warnings, *warnings])
+    warnings = [*signals.warnings, *warnings, *_lag_warnings(signals, graph, max_lag)]
+    return graph_result(names, graph, p_value, len(windows.starts), warnings)
 
 
-def _windows(timeline: Timeline, params: CoherenceParams, n_signals: int) -> Windows:
+def _max_lag(timeline: Timeline, params: CoherenceParams) -> int:
+    return max(int(params.max_lag_ms * timeline.sfreq_hz / 1000), 1)
+
+
+def _windows(timeline: Timeline, params: CoherenceParams, max_lag: int) -> Windows:
     sfreq_hz = timeline.sfreq_hz
     length = round(params.window_s * sfreq_hz)
-    max_lag = max(int(params.max_lag_ms * sfreq_hz / 1000), 1)
     if length < _MIN_WINDOW:
         raise InputError(
             f"A window holds {length} samples at {sfreq_hz:g} Hz, and needs {_MIN_WINDOW}. "
@@ -124,66 +121,137 @@ def _windows(timeline: Timeline, params: CoherenceParams, n_signals: int) -> Win
             f"No stretch without a gap lasts the {(length + 2 * max_lag) / sfreq_hz:.3g} s that a "
             "window and its lags need. Lower window_s."
         )
-    if n_signals**2 * max(len(windows.starts), MAX_BLOCKS * (2 * max_lag + 1)) > _MAX_VALUES:
-        raise LimitError(
-            f"{n_signals} signals in {len(windows.starts)} windows at {2 * max_lag + 1} lags need "
-            f"over {_MAX_VALUES:,} values. Name fewer signals, raise step_s or lower max_lag_ms."
-        )
     return windows
 
 
 def _graph(
-    coupling: Coupling, sfreq_hz: float, params: CoherenceParams, testable: bool
+    coupling: Coupling,
+    sfreq_hz: float,
+    params: CoherenceParams,
+    testable: bool,
+    p_value: Floats | None,
 ) -> tuple[Graph, list[str]]:
-    warnings = []
     if params.averaging == "plain":
         least = _PLAIN_THRESHOLD if params.threshold is None else params.threshold
         graph = plain_graph(coupling, sfreq_hz, least)
-    elif testable:
-        graph = evidence_graph(coupling, sfreq_hz, params.threshold or 0)
-    else:
-        least = _UNTESTED_THRESHOLD if params.threshold is None else params.threshold
-        graph = plain_graph(coupling, sfreq_hz, least)
-        warnings.append(
-            f"Testing a link takes {MIN_BLOCKS} windows that do not overlap, and the recording is "
-            f"too short. The links are plain means of at least {least:g}, and may be chance."
-        )
-    if undirected := np.triu(graph.linked & (graph.direction == 0)).sum():
-        warnings.append(
-            f"{undirected} of {graph.linked.sum() // 2} links name no leader. A link without a "
-            "clear lag may be one source seen twice, by leakage or a shared reference."
-        )
-    if (np.abs(graph.lag_s[graph.linked]) * sfreq_hz > coupling.profiles.shape[3] // 2 - 0.5).any():
-        warnings.append("A link's lag is at the end of the range searched. Raise max_lag_ms.")
-    return graph, warnings
+        if p_value is not None:
+            graph = replace(graph, linked=graph.linked & (p_value <= FALSE_LINK_RATE))
+        return graph, []
+    if testable:
+        return evidence_graph(coupling, sfreq_hz, params.threshold or 0, p_value), []
+    least = _UNTESTED_THRESHOLD if params.threshold is None else params.threshold
+    return plain_graph(coupling, sfreq_hz, least), [
+        f"Testing a link takes {MIN_BLOCKS} windows that do not overlap, and the recording is "
+        f"too short. The links are plain means of at least {least:g}, and may be chance."
+    ]
 
 
-def _result(
-    names: tuple[str, ...], graph: Graph, n_windows: int, warnings: list[str]
+def _by_band(
+    context: Context,
+    signals: NamedSignals,
+    params: CoherenceParams,
+    method: _spectral.SpectralMethod,
 ) -> CoherenceResult:
-    order = graph.leaders_first()
-    links = []
-    for i, j in zip(*np.nonzero(np.triu(graph.linked)), strict=True):
-        source, target = (i, j) if (graph.direction[i, j] or graph.lag_s[i, j]) >= 0 else (j, i)
-        links.append(
-            Link(
-                source=names[source],
-                target=names[target],
-                strength=graph.strength[source, target],
-                lag_ms=graph.lag_s[source, target] * 1000,
-                direction=abs(graph.direction[source, target]),
-            )
+    names, sfreq_hz = signals.names, signals.timeline.sfreq_hz
+    windows, max_lag = _windows(signals.timeline, params, 0), _max_lag(signals.timeline, params)
+    bands = _bands(params, windows.length, sfreq_hz)
+    keep = np.any(list(bands.values()), axis=0)
+    n_surrogates = params.n_surrogates or _SURROGATES
+    sizes = len(names) * len(windows.starts), len(names) ** 2, n_surrogates, 2 * max_lag
+    if max(sizes) * keep.sum() > _MAX_VALUES / 4:
+        raise LimitError(
+            f"{len(names)} signals in {len(windows.starts)} windows at {keep.sum()} frequencies "
+            "are too many. Name fewer signals, narrow bands_hz, lower window_s or raise step_s."
         )
-    ordered, out_strength = np.ix_(order, order), graph.out_strength
-    return CoherenceResult(
-        nodes=[Node(name=names[i], out_strength=out_strength[i]) for i in order],
-        links=sorted(links, key=lambda link: -link.strength),
-        strength=graph.strength[ordered].tolist(),
-        lag_ms=(graph.lag_s[ordered] * 1000).tolist(),
-        direction=graph.direction[ordered].tolist(),
-        n_windows=n_windows,
-        warnings=warnings,
+    spectra = _spectral.window_spectra(signals.data, windows, sfreq_hz, keep)
+    found = _spectral.spectral_coupling(
+        method,
+        spectra,
+        [band[keep] for band in bands.values()],
+        np.arange(-max_lag, max_lag + 1) / sfreq_hz,
+        (n_surrogates, params.seed),
+        part_of(context.progress, 0.2, 0.95),
     )
+    np.savez(
+        context.artifact("spectra.npz"),
+        names=np.array(names, str),
+        frequencies_hz=spectra.frequencies_hz,
+        strength=found.by_frequency,
+    )
+    return _band_result(signals, found, list(bands), params, len(windows.starts))
+
+
+def _bands(
+    params: CoherenceParams, length: int, sfreq_hz: float
+) -> dict[tuple[float, float], Bools]:
+    """Each band's frequencies, from its low edge up to but without its high edge."""
+    frequencies_hz, bands = np.fft.rfftfreq(length, 1 / sfreq_hz).round(6), {}
+    floor_hz, top_hz = params.band_hz or (0, np.inf)
+    for low, high in params.bands_hz or _BANDS_HZ:
+        within = (frequencies_hz >= low) & (frequencies_hz < high) & (frequencies_hz > 0)
+        filtered_out = low >= top_hz or high <= floor_hz
+        if within.any() and high <= sfreq_hz / 2 and not filtered_out:
+            bands[low, high] = within
+        elif params.bands_hz:
+            raise InputError(
+                f"The band from {low:g} to {high:g} Hz is out of reach: the frequencies are "
+                f"{sfreq_hz / length:.3g} Hz apart, end at {sfreq_hz / 2:g} Hz, and must lie "
+                "within the filter's band_hz. Change bands_hz, window_s or the filter."
+            )
+    if not bands:
+        raise InputError("The signals hold none of the usual bands, 1 to 45 Hz. Give bands_hz.")
+    return bands
+
+
+def _band_result(
+    signals: NamedSignals,
+    found: _spectral.SpectralCoupling,
+    bands_hz: list[tuple[float, float]],
+    params: CoherenceParams,
+    n_windows: int,
+) -> CoherenceResult:
+    """A pair's strength is that of its strongest linked band, or of its strongest if none is."""
+    names, warnings, p_value = signals.names, list(signals.warnings), found.p_value
+    if p_value is None:
+        linked = np.zeros(found.strength.shape, bool)
+        warnings.append(
+            f"Testing a link takes {_spectral.MIN_BLOCKS} windows that do not overlap, so none is "
+            "named, and the strengths are biased upwards. Lower window_s, or use more time."
+        )
+    else:
+        linked = (p_value <= FALSE_LINK_RATE) & (found.strength >= (params.threshold or 0))
+    strength = np.where(linked | ~linked.any(axis=0), found.strength, 0).max(axis=0)
+    graph = Graph(strength, found.lag_s, found.direction, linked.any(axis=0))
+    warnings += _lag_warnings(signals, graph, _max_lag(signals.timeline, params))
+    least = None if p_value is None else p_value.min(axis=0)
+    result = graph_result(names, graph, least, n_windows, warnings)
+    ordered = np.ix_(graph.leaders_first(), graph.leaders_first())
+    result.bands = [
+        Band(
+            band_hz=band_hz,
+            links=links_of(names, replace(graph, strength=found.strength[k], linked=linked[k])),
+            strength=found.strength[k][ordered].tolist(),
+            p_value=None if p_value is None else p_value[k][ordered].tolist(),
+        )
+        for k, band_hz in enumerate(bands_hz)
+    ]
+    return result
+
+
+def _lag_warnings(signals: NamedSignals, graph: Graph, max_lag: int) -> list[str]:
+    names, warnings = signals.names, []
+    undirected = np.triu(graph.linked & (graph.direction == 0))
+    if undirected.any():
+        at_zero = np.argwhere(undirected & (np.abs(graph.lag_s) <= SIMULTANEOUS_S))
+        pairs = [f"{names[i]} with {names[j]}" for i, j in at_zero]
+        warnings.append(
+            f"{undirected.sum()} of {graph.linked.sum() // 2} links name no leader. A link without "
+            "a clear lag may be one source seen twice, by leakage or a shared reference."
+            + (f" At zero lag: {listing(pairs)}." if pairs else "")
+        )
+    if (np.abs(graph.lag_s[graph.linked]) * signals.timeline.sfreq_hz > max_lag - 0.5).any():
+        warnings.append("A link's lag is at the end of the range searched. Raise max_lag_ms.")
+    return warnings
 
 
 KIND = JobKind(

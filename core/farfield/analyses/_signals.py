@@ -39,12 +39,20 @@ class NamedSignals:
     warnings: tuple[str, ...] = ()
 
 
-def sources_of(job: StoredJob) -> Sources:
-    """The sources of a job, or of the workflow's step that made them."""
-    for candidate in (job, job.steps.get("separation", job), *job.steps.values()):
-        if ARTIFACT in candidate.artifacts:
-            return load_sources(candidate.artifacts[ARTIFACT])
-    raise InputError(f"A {job.kind} job yields no sources. Name a separation job instead.")
+def sources_of(job: StoredJob, components: Sequence[str] | None = None) -> Sources:
+    """A job's final sources: its own, else its localization's, else another step's.
+
+    `components` that the final sources lack are sought in the earlier steps.
+    """
+    named = [job.steps[name] for name in ("localization", "separation") if name in job.steps]
+    candidates = (job, *named, *job.steps.values())
+    paths = [one.artifacts[ARTIFACT] for one in candidates if ARTIFACT in one.artifacts]
+    if not paths:
+        raise InputError(f"A {job.kind} job yields no sources. Name a separation job instead.")
+    for sources in map(load_sources, dict.fromkeys(paths)):
+        if set(components or ()) <= set(sources.names):
+            return sources
+    return load_sources(paths[0])
 
 
 def check_signals(context: Context, params: SignalParams, components: Sequence[str] | None) -> int:
@@ -73,7 +81,7 @@ def read_signals(
     context: Context, params: SignalParams, components: Sequence[str] | None, progress: Progress
 ) -> NamedSignals:
     if context.has("sources"):
-        return source_signals(sources_of(context.job("sources")), components)
+        return source_signals(sources_of(context.job("sources"), components), components)
     signals = load_signals(context.recording(), context.contacts_if_any(), params, progress)
     return NamedSignals(
         signals.montage.names, signals.data, signals.timeline, tuple(signals.warnings)

@@ -46,8 +46,13 @@ class Graph:
 
 
 def direction_index(coupling: Coupling) -> Floats:
-    """Wendling 2001, for each window: ½[sgn(h²xy − h²yx) + sgn(τxy − τyx)]."""
+    """Wendling 2001, for each window: ½[sgn(h²xy − h²yx) + sgn(τxy − τyx)].
+
+    A symmetric measure has the lag's sign alone.
+    """
     values, lags = coupling.values, coupling.lags
+    if coupling.symmetric:
+        return np.sign(lags).astype(np.float32)
     return (np.sign(values - _swap(values)) + np.sign(lags - _swap(lags))) / 2
 
 
@@ -63,11 +68,14 @@ def plain_graph(coupling: Coupling, sfreq_hz: float, threshold: float) -> Graph:
     return Graph(strength, lag_s, direction, linked)
 
 
-def evidence_graph(coupling: Coupling, sfreq_hz: float, threshold: float) -> Graph:
+def evidence_graph(
+    coupling: Coupling, sfreq_hz: float, threshold: float, p_value: Floats | None = None
+) -> Graph:
     """Average over windows first and choose the lag afterwards, so that noise cancels.
 
     A pair is linked when separate blocks of the recording agree on the lag. The direction rests on
     the lag alone: the asymmetry of h² says which signal is cleaner, not which comes first.
+    `p_value`, from surrogates, replaces the test in closed form.
     """
     n = coupling.values.shape[1]
     strength, lag_s, direction = np.zeros((3, n, n))
@@ -81,14 +89,16 @@ def evidence_graph(coupling: Coupling, sfreq_hz: float, threshold: float) -> Gra
         if strength[i, j] > 0:
             lags_s = (np.arange(profiles.shape[1]) - profiles.shape[1] // 2) / sfreq_hz
             lag_s[i, j] = lags_s[best]
-            direction[i, j] = _agreement(profiles, lags_s)
+            direction[i, j] = lag_agreement(profiles, lags_s)
             linked[i, j] = strength[i, j] >= threshold and (
                 alignment_p_value(profiles) <= FALSE_LINK_RATE / len(pairs)
+                if p_value is None
+                else p_value[i, j] <= FALSE_LINK_RATE
             )
     return Graph(strength + strength.T, lag_s - lag_s.T, direction - direction.T, linked | linked.T)
 
 
-def _agreement(profiles: Floats, lags_s: Floats) -> float:
+def lag_agreement(profiles: Floats, lags_s: Floats) -> float:
     """The mean sign of the best lag over resampled blocks, or 0 where that sign is in doubt."""
     n = len(profiles)
     draws = np.random.default_rng(0).multinomial(n, np.full(n, 1 / n), 200)

@@ -5,6 +5,15 @@ import numpy as np
 from farfield._types import Floats
 
 
+def capped_heights(profiles: Floats) -> Floats:
+    """Each block from 0 to at most 1: one chance coincidence of spikes must not speak for all."""
+    heights = profiles - profiles.min(axis=1, keepdims=True)
+    spans = heights.max(axis=1)
+    if not spans.any():
+        return heights
+    return heights / np.maximum(spans, np.quantile(spans[spans > 0], 0.75))[:, None]
+
+
 def alignment_p_value(profiles: Floats) -> float:
     """The chance of so high a peak in the sum of `profiles`, which are (blocks, lags).
 
@@ -12,13 +21,9 @@ def alignment_p_value(profiles: Floats) -> float:
     from its own profile. The sum's distribution is then the convolution of the blocks' histograms.
     The search over lags multiplies its tail by the expected number of separate peaks.
     """
-    heights = profiles - profiles.min(axis=1, keepdims=True)
-    spans = heights.max(axis=1)
-    if not spans.any():
+    levels = np.rint(capped_heights(profiles) * 64).astype(int)
+    if not levels.any():
         return 1.0
-    # One chance coincidence of two spikes must not speak for the whole recording.
-    cap = np.quantile(spans[spans > 0], 0.75)
-    levels = np.rint(heights / np.maximum(spans, cap)[:, None] * 64).astype(int)
     null = np.ones(1)
     for block in levels:
         null = np.convolve(null, np.bincount(block) / len(block))

@@ -53,6 +53,15 @@ class Coupling:
     """The lag of each of `values`, in samples. Positive when the predictor comes first."""
     profiles: Floats
     """(blocks, predictor, target, lags): each block's share of the evidence-weighted mean."""
+    symmetric: bool = False
+
+    def symmetrized(self) -> "Coupling":
+        """For a measure without a predictor, such as R²: both orders take the larger estimate."""
+        own = self.values >= self.values.swapaxes(1, 2)
+        own &= ~np.tril(own.swapaxes(1, 2), -1)
+        values = np.where(own, self.values, self.values.swapaxes(1, 2))
+        lags = np.where(own, self.lags, -self.lags.swapaxes(1, 2))
+        return Coupling(values, lags, self.profiles, symmetric=True)
 
 
 def slide(
