@@ -1,0 +1,60 @@
+"""The strength of links over time."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from farfield._types import Floats
+from farfield.analyses._network import Link
+from farfield.report._figure import PALETTE, box, canvas, data_uri, short
+from farfield.report._page import Block, Image
+
+MAX_ROWS = 8
+_ROW = 0.75
+_GAP = 0.27
+
+
+def link_course_blocks(windows: Path | None, links: Sequence[Link]) -> list[Block]:
+    """The strongest of `links`, from the `windows.npz` of a coherence job, if it wrote one."""
+    if windows is None:
+        return []
+    with np.load(windows) as stored:
+        names, times_s, strength = stored["names"].tolist(), stored["times_s"], stored["strength"]
+    known = [link for link in links if link.source in names and link.target in names]
+    rows = []
+    for link in sorted(known, key=lambda link: -link.strength)[:MAX_ROWS]:
+        i, j = names.index(link.source), names.index(link.target)
+        title = f"{short(link.source)} {'→' if link.direction else '—'} {short(link.target)}"
+        rows.append((title, [np.maximum(strength[:, i, j], strength[:, j, i])]))
+    caption = (
+        "Each window's strength at its best lag, from 0 to 1. Noise alone keeps it above zero, "
+        "and a shared spike raises it for one window."
+    )
+    if len(known) > MAX_ROWS:
+        caption += f" These are the {MAX_ROWS} strongest of {len(known)} links."
+    return [courses_image(times_s, rows, caption)] if rows else []
+
+
+def courses_image(
+    times_s: Floats, rows: Sequence[tuple[str, Sequence[Floats]]], caption: str
+) -> Image:
+    """One titled panel for each row, with its courses in the palette's order."""
+    with canvas(len(rows) * (_ROW + _GAP) + 0.45) as figure:
+        for place, (title, courses) in enumerate(reversed(rows)):
+            axes = figure.add_axes(box(figure, 0.5, 0.45 + place * (_ROW + _GAP), 9.8, _ROW))
+            for course, colour in zip(courses, PALETTE, strict=False):
+                _draw(axes, times_s, course, colour)
+            axes.set(title=title, ylim=(0, 1.02), yticks=(0, 0.5, 1), xmargin=0.005)
+            axes.set_xlabel("" if place else "Time (s)")
+            axes.tick_params(labelbottom=not place)
+        return Image(data_uri(figure), "The strength of links over time", caption)
+
+
+def _draw(axes: Axes, times_s: Floats, course: Floats, colour: str) -> None:
+    """The line breaks where the recording has a gap."""
+    steps = np.diff(times_s)
+    gaps = np.flatnonzero(steps > 1.5 * steps.min(initial=np.inf)) + 1
+    x, y = (np.insert(values.astype(float), gaps, np.nan) for values in (times_s, course))
+    axes.plot(x, y, ".-", c=colour, lw=0.8, ms=2)
