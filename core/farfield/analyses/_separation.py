@@ -21,6 +21,7 @@ from farfield.preprocessing._selection import select_channels
 from farfield.separation._components import Components, find_components
 from farfield.separation._decompose import Decomposition, Method, Solver, decompose
 from farfield.separation._dipolar import DipoleMaps
+from farfield.separation._jade import check_jade_size
 from farfield.separation._labels import Label
 from farfield.separation._whitening import make_whitening
 
@@ -85,6 +86,8 @@ def check_separation(context: Context, params: SeparationParams) -> None:
             f"Ask for at most {channels}, or leave it out."
         )
     _check_length(int(selection.duration_s * selection.sfreq_hz), params.n_components or channels)
+    if params.method == "jade":
+        check_jade_size(params.n_components or channels)
 
 
 def _check_length(samples: int, components: int) -> None:
@@ -186,7 +189,8 @@ def _run(context: Context, params: SeparationParams) -> SeparationResult:
         rounding_covariance(recording, signals),
     )
     solver = Solver(params.method, params.seed, max_iter=params.max_iter)
-    ica = decompose(signals.data, whitening, solver, part_of(context.progress, 0.2, 0.7))
+    fitting = part_of(context.progress, 0.2, 0.7)
+    ica = decompose(signals.data, whitening, solver, fitting, pieces=timeline.pieces)
     context.progress(0.7, "looking for spikes")
     dipoles = _dipoles(signals, recording, contacts) if params.refine else None
     found = find_components(

@@ -1,18 +1,20 @@
 """Whiten, unmix, and put the components in a fixed order, scale and sign."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from farfield._errors import InputError
 from farfield._types import Floats, Progress, no_progress
 from farfield.separation._infomax import infomax
+from farfield.separation._jade import jade
 from farfield.separation._rotation import Rotation
+from farfield.separation._sobi import sobi
 from farfield.separation._whitening import Whitening
 
-Method = Literal["infomax", "extended_infomax"]
+Method = Literal["infomax", "extended_infomax", "jade", "sobi"]
 
 _MOST_FIT_SAMPLES = 1_000_000
 
@@ -44,37 +46,39 @@ class Decomposition:
         return tuple(f"IC{k + 1}" for k in range(len(self.unmixing)))
 
 
-def _infomax(white: Floats, solver: Solver, progress: Progress) -> Rotation:
-    return infomax(
-        white,
-        extended=solver.method == "extended_infomax",
-        seed=solver.seed,
-        tolerance=solver.tolerance,
-        max_iter=solver.max_iter,
-        progress=progress,
-    )
-
-
-_METHODS: dict[Method, Callable[[Floats, Solver, Progress], Rotation]] = {
-    "infomax": _infomax,
-    "extended_infomax": _infomax,
-}
+def _rotate(
+    data: Floats, whitening: Whitening, solver: Solver, pieces: Sequence[slice], progress: Progress
+) -> Rotation:
+    """A very long recording is fitted on a random subset, unless the order of samples counts."""
+    limits: dict[str, Any] = {"tolerance": solver.tolerance, "max_iter": solver.max_iter}
+    if solver.method == "sobi":
+        return sobi(whitening.apply(data), pieces, progress=progress, **limits)
+    subset = None
+    if (count := data.shape[1]) > _MOST_FIT_SAMPLES:
+        rng = np.random.default_rng(solver.seed)
+        subset = np.sort(rng.choice(count, _MOST_FIT_SAMPLES, replace=False))
+    white = whitening.apply(data, subset)
+    if solver.method == "jade":
+        return jade(white, progress=progress, **limits)
+    extended = solver.method == "extended_infomax"
+    return infomax(white, extended=extended, seed=solver.seed, progress=progress, **limits)
 
 
 def decompose(
-    data: Floats, whitening: Whitening, solver: Solver, progress: Progress = no_progress
+    data: Floats,
+    whitening: Whitening,
+    solver: Solver,
+    progress: Progress = no_progress,
+    *,
+    pieces: Sequence[slice] | None = None,
 ) -> Decomposition:
-    """Separate (channels, samples). A very long recording is fitted on a random subset."""
+    """Separate (channels, samples). `pieces` are its gap-free stretches; by default it is one."""
     if len(whitening.matrix) == 0:
         raise InputError(
             "The chosen channels hold no signal. Choose others, or another time range."
         )
     count = data.shape[1]
-    rng = np.random.default_rng(solver.seed)
-    subset = None
-    if count > _MOST_FIT_SAMPLES:
-        subset = np.sort(rng.choice(count, _MOST_FIT_SAMPLES, replace=False))
-    rotation = _METHODS[solver.method](whitening.apply(data, subset), solver, progress)
+    rotation = _rotate(data, whitening, solver, pieces or [slice(0, count)], progress)
     turn = rotation.unmixing / np.linalg.norm(rotation.unmixing, axis=1, keepdims=True)
     mixing = whitening.inverse @ np.linalg.inv(turn)
     order = np.argsort(-np.sum((mixing / whitening.scales[:, None]) ** 2, axis=0))
