@@ -4,6 +4,7 @@ from typing import Any
 
 from farfield.analyses import (
     _coherence,
+    _comparison,
     _coverage,
     _epileptogenicity,
     _evoked,
@@ -23,6 +24,7 @@ _ALL: list[JobKind[Any, Any]] = [
     _separation.KIND,
     _localization.KIND,
     _coherence.KIND,
+    _comparison.KIND,
     _seeg_network.KIND,
     _spikes.KIND,
     _epileptogenicity.KIND,
