@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 from collections.abc import Mapping, Sequence
 from http import HTTPStatus
 from typing import Any
@@ -18,6 +19,8 @@ from farfield_store._errors import ConflictError, is_disk_full
 from farfield_store._sandbox import DiedError, FaultError, OverLimitError, RefusedError
 
 MEDIA_TYPE = "application/problem+json"
+# Pydantic puts the type that it tried into the path of a field that allows several.
+_UNION_MEMBER = re.compile(r"[\w-]+\[.*\]|(constrained-)?(bool|float|int|str)")
 
 log = logging.getLogger(__name__)
 
@@ -41,8 +44,7 @@ def explain(errors: Sequence[Mapping[str, Any]]) -> str:
 
 
 def _sentence(error: Mapping[str, Any]) -> str:
-    # Pydantic names the member of a union in the path, as in "list[str]" or "constrained-int".
-    path = [str(part) for part in error["loc"] if not set(str(part)) & set("[]")]
+    path = [str(part) for part in error["loc"] if not _UNION_MEMBER.fullmatch(str(part))]
     field = ".".join(path)[:200] or "body"
     came = error.get("input")
     if error["type"] == "json_invalid":
@@ -67,6 +69,8 @@ def _answer(request: Request, error: Exception) -> Response:
     match error:
         case HTTPException(status_code=404, detail="Not Found"):
             return problem(404, "There is no such route. /docs lists them.")
+        case HTTPException(status_code=405):
+            return problem(405, "This route takes other methods. /docs lists them.", error.headers)
         case HTTPException():
             return problem(error.status_code, error.detail, error.headers)
         case RequestValidationError():

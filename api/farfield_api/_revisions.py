@@ -100,7 +100,9 @@ def correct_upload(
         upload = access.upload(kind.name, id, "analyst")
         current = access.session.get_one(Revision, (upload.id, upload.revision))
     require_storable(patch)
-    options = validated(kind.options, _merged(current.options, patch))
+    # A misspelt name is refused even where its null would remove nothing.
+    unknown = dict.fromkeys(patch.keys() - kind.options.model_fields.keys())
+    options = validated(kind.options, unknown | _merged(current.options, patch))
     path = caller.store.blobs.path(upload.sha256)
     revision = _read(caller, upload, path, options, current.revision + 1)
     with caller.access() as access:

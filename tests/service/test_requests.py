@@ -66,6 +66,7 @@ def test_pages_hold_every_item_once_in_order(client):
         ({"n_component": 3}, "params.n_component is not known. Allowed: .*n_components"),
         ({"channels": ["A1", "A2", "Z9"]}, "Z9"),
         ({"channels": ["A\0"]}, "params.channels holds a NUL"),
+        ({"notch_hz": 1}, "params.notch_hz: .*10; got 1. params.notch_hz: .*'auto'"),
         ({"band_hz": [200, 400]}, "band_hz"),
     ],
 )

@@ -155,7 +155,7 @@ def test_corrections_merge_into_revisions_and_show_in_the_preview(client, record
     latest = client.request("PATCH", route, {"types": {"A2": "misc"}, "bad_channels": None})
     assert (latest["revision"], latest["sha256"]) == (3, recording["sha256"])
     assert latest["options"]["types"] == {"A1": "ecg", "A2": "misc"}
-    for patch in ({"types": {"Z9": "ecg"}}, {"rename": {"A1": "\0"}}, {"colour": 1}):
+    for patch in ({"types": {"Z9": "ecg"}}, {"rename": {"A1": "\0"}}, {"colour": None}):
         with refused(422):
             client.request("PATCH", route, patch)
     revisions = client.request("GET", f"{route}/revisions")["items"]
