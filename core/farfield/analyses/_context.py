@@ -87,7 +87,7 @@ class Context:
 
     def events(self, recording: Recording, role: str = "events") -> tuple[Event, ...]:
         stored = self.file(role)
-        return open_events(stored.path, stored.options, recording)
+        return open_events(stored.path, stored.options, recording, self.cache)
 
     def artifact(self, name: str) -> Path:
         """Where to write the artifact of this name."""
