@@ -20,6 +20,8 @@ from farfield.analyses._located import LocateParams, Locator
 from farfield.evoked._epochs import make_trials
 from farfield.evoked._locked import find_locked
 from farfield.evoked._significance import make_rule, t_values
+from farfield.forward._analytic import BRAIN_CONDUCTIVITY, Sphere
+from farfield.forward._bem import CONDUCTIVITIES
 from farfield.forward._patch import unit_vectors
 from farfield.forward._setup import make_forward
 from farfield.localization._coverage import (
@@ -106,10 +108,10 @@ def sides(patient: Patient, rng: np.random.Generator, seed: int, folder: Path) -
 
 
 def reach(patient: Patient, rng: np.random.Generator, seed: int, folder: Path) -> Case:
-    """A pulse of 10 background SD, 4 to 6 mm from a shaft that gives the reference."""
-    position, contacts = patient.place(rng, 4, 6, True), patient.contacts
+    """A pulse of 6 background SD, 8 to 12 mm from a shaft that gives the reference."""
+    position, contacts = patient.place(rng, 8, 12, True), patient.contacts
     shaft = contacts.shafts[np.linalg.norm(contacts.positions - position, axis=1).argmin()]
-    files = _record(patient, [_pulse(position, 10, rng)], seed, folder)
+    files = _record(patient, [_pulse(position, 6, rng)], seed, folder)
     params = {"shaft": shaft, "n_radii": 12, "resample_hz": 100, "band_hz": [1, 40], "max_iter": 50}
     result = run_locally("sweep", files, params, folder=folder).result
     assert result is not None
@@ -118,7 +120,7 @@ def reach(patient: Patient, rng: np.random.Generator, seed: int, folder: Path) -
 
 
 def silent(patient: Patient, rng: np.random.Generator, seed: int, folder: Path) -> Case:
-    """No response: both tests alone, on 40 contacts' background, whitened in place of ICA."""
+    """Ten backgrounds of 40 contacts. For the paper's rule, whitening stands in for ICA."""
     first = rng.integers(max(len(patient.true_positions) - 40, 1))
     where, timeline = patient.true_positions[first : first + 40], Timeline.whole(105 * 256, 256)
     alarms = []
@@ -134,15 +136,18 @@ def silent(patient: Patient, rng: np.random.Generator, seed: int, folder: Path) 
 
 
 def coverage(patient: Patient, rng: np.random.Generator, seed: int, folder: Path) -> Case:
-    """Fits of noisy patches, 8 to 35 mm from the contacts, over the error that was expected."""
+    """Fits of noisy patches, 5 to 20 mm from the contacts, over the error that was expected."""
     contacts, conditions, params = patient.contacts, Conditions(), LocateParams(grid_mm=5)
     count, forward = len(contacts.names), make_forward(contacts, None, params, folder / "cache")
     locator = Locator(Geometry(np.arange(count), contacts, np.eye(count)), forward, params)
     noise = background_covariance(contacts.positions, forward.region, conditions)
-    errors, places = [], np.array([patient.place(rng, 8, 35, None) for _ in range(8)])
+    # The BEM's brain conducts better than the medium in which the moment is stated.
+    ratio = 1 if isinstance(patient.head, Sphere) else CONDUCTIVITIES[0] / BRAIN_CONDUCTIVITY
+    moment = conditions.moment * ratio
+    errors, places = [], np.array([patient.place(rng, 5, 20, None) for _ in range(8)])
     for place in places:
         patch = Patch(place, unit_vectors(1, rng)[0])
-        values = conditions.moment * patch_map(patient.head, patient.true_positions, patch, rng)
+        values = moment * patch_map(patient.head, patient.true_positions, patch, rng)
         blocks = values + rng.multivariate_normal(0 * values, noise * 24 / conditions.n_events, 24)
         found = locator("", "evoked", MeasuredMap(blocks[:, None], noise)).source.position_mm
         errors.append(np.linalg.norm(found - place * 1e3))

@@ -12,7 +12,7 @@ SCENE = Scene(duration_s=70, sfreq_hz=256)
 TRUE = displace(CONTACTS.positions, SCENE, np.random.default_rng(0))
 EARLY = Pulse(Patch(np.array([-0.039, -0.013, 0.003]), np.array([0.3, 0.5, 0.8]), 1.5, 0.004, 0.1))
 LATE = Pulse(Patch(np.array([-0.03, -0.012, 0.039]), np.array([0.2, 0.9, -0.3]), 3, 0.004, 0.3))
-BESIDE_H5 = Pulse(Patch(TRUE[20] + [0, 0.004, 0], np.array([0, 1.0, 0]), 25, 0.001, 0.1))
+BESIDE_H5 = Pulse(Patch(TRUE[20] + [0, 0.007, 0], np.array([0, 1.0, 0]), 15, 0.001, 0.1))
 
 
 def simulate(*pulses, seed=0):

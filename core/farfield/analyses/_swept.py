@@ -7,6 +7,8 @@ from farfield.analyses._network import Point
 from farfield.analyses._sweep_part import SweepPoint
 from farfield.stats._trends import FEWEST_FOR_CHANGEPOINT, find_changepoint, slope
 
+_FALLS_TO = 0.75
+
 
 class Trends(Answer):
     """Slopes of the correlation on either side of its best value, which itself is left out."""
@@ -43,7 +45,7 @@ class SweepResult(Answer):
     changepoint: Change | None
     """Of the shrinking sphere."""
     reach_mm: float | None
-    """The changepoint's radius, if the BIC supports it and the correlation is lower beyond it."""
+    """The changepoint's radius, if the BIC supports it and the correlation falls by a quarter."""
     steps: dict[str, str]
     warnings: list[str]
 
@@ -68,5 +70,5 @@ def change_of(points: list[SweepPoint]) -> tuple[Change | None, float | None]:
         bic_one=round(found.bic_one, 2),
         bic_two=round(found.bic_two, 2),
     )
-    falls = values[found.index :].mean() < values[: found.index].mean()
+    falls = values[found.index :].mean() < _FALLS_TO * values[: found.index].mean()
     return change, change.radius_mm if falls and found.bic_two < found.bic_one else None

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from farfield._errors import InputError
+from farfield._errors import InputError, LimitError
 from farfield._types import Floats, Ints
 from farfield.evoked._events import FEWEST_TRIALS
 from farfield.preprocessing._timeline import Timeline
@@ -12,6 +12,7 @@ from farfield.preprocessing._timeline import Timeline
 _WINDOW_S = (-0.2, 0.8)
 _SHORTEST_S = 0.1
 _FEWEST_SAMPLES = 8
+_MOST_TRIALS = 20_000
 
 
 @dataclass(frozen=True)
@@ -67,5 +68,10 @@ def make_trials(
             f"Only {len(samples)} of {len(onsets_s)} events have their whole window in usable "
             f"data, and a test takes {FEWEST_TRIALS}. Check that the events are this recording's "
             "and in the right unit, shorten window_s, or set reject to false."
+        )
+    if len(samples) > _MOST_TRIALS:
+        raise LimitError(
+            f"There are {len(samples):,} trials, and the limit is {_MOST_TRIALS:,}. Choose fewer "
+            "labels, or a shorter time range."
         )
     return Trials(samples, offsets, timeline.sfreq_hz)

@@ -66,7 +66,8 @@ def _search(
 
     Returns the span of the responses' time courses, and each one's p and margin.
     """
-    mean, basis = white.mean(axis=0), np.empty((white.shape[1], 0))
+    mean = white.mean(axis=0)
+    basis: Floats = np.empty((white.shape[1], 0))
     others: Floats = np.eye(white.shape[2])
     found: list[tuple[float, float]] = []
     while len(found) < min(_MOST_RESPONSES, *mean.shape):
