@@ -1,0 +1,1 @@
+"""Deep sources in scalp EEG."""
