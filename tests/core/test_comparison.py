@@ -161,9 +161,9 @@ def test_triggers_that_leave_doubt_are_refused():
     for other in (even[1:], even[40:60], np.delete(even, 50)):
         with pytest.raises(InputError, match="more than one way"):
             align_triggers(even, other + 2.5, 0.005)
-    for n in (5, 30, 300):
+    for n in (*range(3, 40), 300):
         with pytest.raises(InputError, match="same intervals"):
-            align_triggers(*rng.uniform(1, 3, (2, n)).cumsum(axis=1), 0.005)
+            align_triggers(*rng.uniform(0.5, 2, (2, n)).cumsum(axis=1), 0.008)
 
 
 def test_shared_samples_follow_the_clock_and_both_recordings_gaps():

@@ -9,9 +9,11 @@ from benchmarks.spiking_courses import background, network
 from farfield._errors import InputError
 from farfield._sources import Sources, save_sources
 from farfield.analyses._context import StoredJob
+from farfield.analyses._network import Link
 from farfield.analyses._signals import sources_of
 from farfield.connectivity._r2 import r2_by_lag
 from farfield.preprocessing._timeline import Timeline
+from farfield.report._link_courses import link_course_blocks
 from tests.core.test_coherence import link  # noqa: F401
 
 SPECTRAL = ["coherence", "imaginary_coherence", "wpli"]
@@ -58,6 +60,8 @@ def test_a_links_time_course_shows_when_it_holds(run):
         assert strength[early, 0, 1].mean() > 0.6 > 0.25 > strength[~early, 0, 1].mean()
         assert np.median(windows["lag_ms"][early, 1, 0]) == 31.25
         assert np.median(windows["direction"][early, 0, 1]) == -1
+    (figure,) = link_course_blocks(job.artifacts["windows.npz"], [Link(**job.result["links"][0])])
+    assert figure.uri.startswith("data:image/png")
 
 
 @pytest.mark.parametrize(

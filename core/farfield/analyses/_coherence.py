@@ -221,7 +221,7 @@ def _band_result(
     else:
         linked = (p_value <= FALSE_LINK_RATE) & (found.strength >= (params.threshold or 0))
     strength = np.where(linked | ~linked.any(axis=0), found.strength, 0).max(axis=0)
-    graph = Graph(strength, found.lag_s, found.direction, linked.any(axis=0))
+    graph = Graph(strength, found.lag_s, found.direction, linked.sum(axis=0) > 0)
     warnings += _lag_warnings(signals, graph, _max_lag(signals.timeline, params))
     least = None if p_value is None else p_value.min(axis=0)
     result = graph_result(names, graph, least, n_windows, warnings)

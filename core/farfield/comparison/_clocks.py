@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.stats import binom
 
 from farfield._errors import InputError
 from farfield._types import Floats, Ints
@@ -13,6 +14,7 @@ _ANCHORS = 40
 _NEIGHBOURS = 8
 _CANDIDATES = 60
 _RIVAL = 0.7
+_CHANCE = 1e-3
 _MEND = "Give offset_s: the time in the SEEG at which the sources' recording starts."
 
 
@@ -54,7 +56,7 @@ def align_triggers(first_s: Floats, second_s: Floats, tolerance_s: float) -> Tri
     best, *others = sorted(fits, key=lambda fit: -len(fit.matched_s))
     n, middle = len(best.matched_s), best.matched_s.mean(keepdims=True)
     complete = n == len(first_s) == len(second_s)
-    if not complete and n < max(3, _fewest_shared(best.clock(first_s), second_s) / 3):
+    if not complete and _may_be_chance(best, first_s, second_s, tolerance_s):
         raise InputError(
             f"The triggers, {counts}, do not have the same intervals. Check that the recordings "
             f"are simultaneous. {_MEND}"
@@ -79,10 +81,19 @@ def _distinct(times_s: Floats, tolerance_s: float) -> Floats:
     return ordered[np.diff(ordered, prepend=-np.inf) > 2 * tolerance_s]
 
 
-def _fewest_shared(a: Floats, b: Floats) -> int:
-    """The smaller number of triggers over the time that both trains cover."""
-    start, stop = max(a[0], b[0]), min(a[-1], b[-1])
-    return min(int(((times >= start) & (times <= stop)).sum()) for times in (a, b))
+def _may_be_chance(fit: TriggerFit, first: Floats, second: Floats, tolerance: float) -> bool:
+    """Too few of the triggers in the shared time pair, or unrelated trains could pair as many.
+
+    Any two triggers fix an offset, and the drift lets one more pair loosely.
+    """
+    n, trains = len(fit.matched_s), (fit.clock(first), second)
+    start, stop = max(t[0] for t in trains) - tolerance, min(t[-1] for t in trains) + tolerance
+    shared = min(int(((t >= start) & (t <= stop)).sum()) for t in trains)
+    if n < max(3, shared / 3):
+        return True
+    hit = min(2 * tolerance * max((len(t) - 1) / np.ptp(t) for t in trains), 1)
+    tries = len(first) * len(second) * (1 + MAX_DRIFT * np.ptp(fit.matched_s) / tolerance)
+    return bool(tries * binom.sf(n - 2, max(shared, n) - 1, hit) > _CHANCE)
 
 
 def _nearest(ordered: Floats, times: Floats) -> Ints:

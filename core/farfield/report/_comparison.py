@@ -75,7 +75,7 @@ def _headline(result: ComparisonResult) -> Callout:
 def _facts(result: ComparisonResult) -> Facts:
     clock = result.alignment
     how = {
-        "triggers": f"from {clock.n_triggers} triggers, {_number(clock.residual_ms, 1)} ms apart",
+        "triggers": f"from {clock.n_triggers} triggers, ±{_number(clock.residual_ms, 1)} ms",
         "offset": "as given",
         "same_recording": "one recording",
     }[clock.by]
