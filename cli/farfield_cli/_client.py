@@ -77,7 +77,7 @@ class Client:
         on_progress: Callable[[float], None] | None = None,
         **options: Any,
     ) -> Json:
-        """Stream a file into `recordings`, `electrodes`, `events` or `anatomies`.
+        """Stream a file into `recordings`, `electrodes`, `events`, `anatomies` or `covariances`.
 
         The file's name stays on this machine. `on_progress` gets the share sent, from 0 to 1.
         """

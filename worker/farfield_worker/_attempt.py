@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from sqlalchemy.exc import OperationalError
+from sqlalchemy.orm import Session
 
 from farfield_store import _jobs
 from farfield_store._blobs import Staged
@@ -17,7 +18,7 @@ from farfield_store._describe import Describer
 from farfield_store._errors import ConflictError, is_disk_full
 from farfield_store._sandbox import DiedError, FaultError, OverLimitError, RefusedError, Sandbox
 from farfield_store._store import Store
-from farfield_store._tables import Artifact, Job
+from farfield_store._tables import Artifact, Job, Revision, Upload
 
 _HEARTBEAT_S = 0.5
 _PACKAGES = ("farfield", "numpy", "scipy", "numba", "mne", "edfio", "nibabel", "openmeeg")
@@ -33,6 +34,17 @@ class _InterruptedError(Exception):
 def _versions() -> dict[str, str]:
     versions = {name: metadata.version(name) for name in _PACKAGES}
     return versions | {"python": platform.python_version()}
+
+
+def _add_upload(session: Session, job: Job, file: Staged, new: dict[str, Any]) -> None:
+    """It shares the artifact's blob, and outlives the job."""
+    content = {"sha256": file.sha256, "size_bytes": file.size_bytes}
+    reading = {"options": new["options"], "summary": new["summary"]}
+    session.add(
+        Upload(id=new["id"], subject_id=job.subject_id, kind=new["kind"], revision=1, **content)
+    )
+    session.flush()
+    session.add(Revision(upload_id=new["id"], revision=1, user_id=job.user_id, **reading))
 
 
 class Attempt:
@@ -85,9 +97,9 @@ class Attempt:
             job.provenance = job.provenance | {"versions": _versions()}
             described = Describer(session, self._store.blobs).job(job)
         folder = self._store.settings.cache(self._claim.subject_id)
-        result = sandbox.call("compute", described, folder, output, watch=self._watch)
+        result, uploads = sandbox.call("compute", described, folder, output, watch=self._watch)
         files = [Staged.of(path) for path in output.iterdir() if path.is_file()]
-        self._succeed(result, files)
+        self._succeed(result, files, uploads)
 
     def _watch(self, note: tuple[float, str] | None) -> None:
         if self._lost.is_set() or self._stopping.is_set():
@@ -105,7 +117,9 @@ class Attempt:
             except OperationalError:
                 log.warning("Job %s: the database missed a heartbeat.", self._claim.job_id)
 
-    def _succeed(self, result: dict[str, Any], files: list[Staged]) -> None:
+    def _succeed(
+        self, result: dict[str, Any], files: list[Staged], uploads: list[dict[str, Any]]
+    ) -> None:
         with self._store.transaction() as session:
             if job := _jobs.held(session, self._claim):
                 self._store.blobs.keep(session, files)
@@ -115,6 +129,9 @@ class Attempt:
                     )
                     for f in files
                 )
+                named = {file.path.name: file for file in files}
+                for new in uploads:
+                    _add_upload(session, job, named[new["artifact"]], new)
                 _jobs.succeed(job, result)
 
     def _fail(self, message: str) -> None:

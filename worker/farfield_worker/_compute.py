@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from farfield._errors import InputError
-from farfield.analyses._context import Context, StoredJob
+from farfield.analyses._context import Context, NewUpload, StoredJob
 from farfield.analyses._registry import KINDS
+from farfield.io._uploads import UPLOADS
 from farfield_store._template import tell
 
 REFUSALS = (InputError,)
@@ -17,7 +18,18 @@ def _report(share: float, stage: str) -> None:
         tell((min(max(float(share), 0.0), 1.0), stage))
 
 
-def compute(described: dict[str, Any], cache: Path, output: Path) -> dict[str, Any]:
+def _inspected(new: NewUpload, cache: Path, output: Path) -> dict[str, Any]:
+    """An artifact is read as it would be if a user had uploaded it."""
+    kind = UPLOADS[new.kind]
+    options = kind.options.model_validate(new.options).model_dump(mode="json")
+    summary = kind.inspect(output / new.artifact, options, cache, {})
+    return vars(new) | {"options": options, "summary": summary.model_dump(mode="json")}
+
+
+def compute(
+    described: dict[str, Any], cache: Path, output: Path
+) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+    """The job's result, and the artifacts that are to become uploads."""
     job = StoredJob.model_validate(described)
     kind = KINDS.get(job.kind)
     if kind is None:
@@ -26,4 +38,5 @@ def compute(described: dict[str, Any], cache: Path, output: Path) -> dict[str, A
     result = kind.run(context, kind.params.model_validate(job.params))
     # Validated anew, since a field that was set after construction may hold NaN.
     checked = kind.result.model_validate(result.model_dump())
-    return dict(checked.model_dump(mode="json"))
+    uploads = [_inspected(new, cache, output) for new in context.new_uploads]
+    return dict(checked.model_dump(mode="json")), uploads

@@ -1,5 +1,6 @@
 """What a job sees of the world: its inputs, a folder for artifacts, and a progress line."""
 
+import uuid
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -36,6 +37,16 @@ class StoredJob(BaseModel):
 
 
 @dataclass(frozen=True)
+class NewUpload:
+    """An artifact that is also stored as an upload of the subject, if its job succeeds."""
+
+    id: uuid.UUID
+    kind: str
+    artifact: str
+    options: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
 class Context:
     """One job's inputs and outputs."""
 
@@ -48,6 +59,7 @@ class Context:
     provenance: Mapping[str, Any] = field(default_factory=dict)
     """This job's record so far, for the report."""
     progress: Progress = no_progress
+    new_uploads: list[NewUpload] = field(default_factory=list)
 
     def has(self, role: str) -> bool:
         return role in self.inputs
@@ -94,3 +106,8 @@ class Context:
         if self.output is None:
             raise RuntimeError("A job that is only being checked has no artifacts.")
         return self.output / name
+
+    def upload(self, kind: str, artifact: str, **options: Any) -> str:
+        """Have an artifact stored as an upload of this kind, and return the id it will have."""
+        self.new_uploads.append(NewUpload(uuid.uuid4(), kind, artifact, options))
+        return str(self.new_uploads[-1].id)

@@ -14,6 +14,7 @@ RecordingId = Annotated[str, Field(json_schema_extra={"x-resource": "recording"}
 ElectrodesId = Annotated[str, Field(json_schema_extra={"x-resource": "electrodes"})]
 EventsId = Annotated[str, Field(json_schema_extra={"x-resource": "events"})]
 AnatomyId = Annotated[str, Field(json_schema_extra={"x-resource": "anatomy"})]
+CovarianceId = Annotated[str, Field(json_schema_extra={"x-resource": "covariance"})]
 JobId = Annotated[str, Field(json_schema_extra={"x-resource": "job"})]
 
 P = TypeVar("P", bound=Given)

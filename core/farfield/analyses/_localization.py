@@ -1,46 +1,63 @@
 """The `localization` job: where each source lies, and how far to trust that."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from typing import Self
 
 import numpy as np
-from pydantic import AliasChoices, Field
+from pydantic import AliasChoices, Field, model_validator
 
 from farfield import _sources
 from farfield._errors import InputError
-from farfield._types import Answer, Floats, Given
+from farfield._types import Answer, Given
+from farfield.analyses._beamformed import beamform, check_beamformer
 from farfield.analyses._context import Context
-from farfield.analyses._kind import AnatomyId, ElectrodesId, JobId, JobKind
-from farfield.analyses._located import Inverse, Located, LocateParams, Locator
+from farfield.analyses._kind import (
+    AnatomyId,
+    CovarianceId,
+    ElectrodesId,
+    EventsId,
+    JobId,
+    JobKind,
+    RecordingId,
+)
+from farfield.analyses._locate_components import check_components, locate_components
+from farfield.analyses._locate_peak import check_peak, locate_peak
+from farfield.analyses._located import AnyLocator, Located
+from farfield.analyses._locating import (
+    BeamformerParams,
+    LocalizationParams,
+    PeakParams,
+    VirtualElectrode,
+)
 from farfield.analyses._network import LocatedSource
-from farfield.analyses._separated import Separated, check_component_names, separation_of
-from farfield.analyses._separation import Component, SeparationParams
-from farfield.forward._setup import check_forward, make_forward
-from farfield.io._contacts import Contacts
-from farfield.io._export_maps import write_map
-from farfield.localization._fit import data_whitener
-from farfield.localization._seeg import check_geometry
-from farfield.localization._unmix import without_leaks
-from farfield.localization._verdict import Finding
-from farfield.preprocessing._geometry import locate_montage
-from farfield.preprocessing._selection import select_channels
+from farfield.preprocessing._params import SignalParams
 from farfield.report._tsv import write_tsv
 
 REGIONS = "regions.npz"
 
+_OF_COMPONENTS = ["components", "min_gof"]
+_OF_BEAMFORMER = [*BeamformerParams.model_fields, "points_mm"]
+_OF_PEAK = [*PeakParams.model_fields, "events", "covariance"]
+
 
 class LocalizationInputs(Given):
-    sources: JobId = Field(validation_alias=AliasChoices("sources", "job"))
+    sources: JobId | None = Field(None, validation_alias=AliasChoices("sources", "job"))
     """A separation, or a workflow that has one."""
+    recording: RecordingId | None = None
+    """In place of `sources`: for `lcmv`, or to locate an evoked peak."""
     electrodes: ElectrodesId | None = None
-    """By default, those of the separation."""
+    """By default, those of the separation, or for scalp EEG the positions in the FIF."""
     anatomy: AnatomyId | None = None
+    events: EventsId | None = None
+    """By default, the recording's own."""
+    covariance: CovarianceId | None = None
+    """The noise of an evoked response's single trials. By default it is estimated."""
 
-
-class LocalizationParams(LocateParams):
-    method: Inverse = "dipole_scan"
-    components: list[str] | None = Field(None, max_length=128)
-    """The components to locate. By default, those that the separation chose."""
+    @model_validator(mode="after")
+    def _one_origin(self) -> Self:
+        if (self.sources is None) == (self.recording is None):
+            raise ValueError("Give exactly one of the inputs 'sources' and 'recording'.")
+        return self
 
 
 class LocalizationResult(Answer):
@@ -50,65 +67,41 @@ class LocalizationResult(Answer):
     warnings: list[str]
 
 
-def _contacts(context: Context) -> Contacts:
-    separation = context.of(separation_of(context.job("sources")))
-    contacts = context.contacts_if_any() or separation.contacts_if_any()
-    if contacts is None:
-        raise InputError("Locating needs the contacts' positions. Add the input 'electrodes'.")
-    return contacts
+class FullLocalizationResult(LocalizationResult):
+    virtual_electrodes: list[VirtualElectrode]
+    """For `lcmv`: the signals in `sources.npz`."""
+    latency_ms: float | None
+    """For an evoked peak: its time from the event."""
+
+
+def _refuse(context: Context, params: LocalizationParams, names: list[str], what: str) -> None:
+    fields = LocalizationParams.model_fields
+    given = [n for n in names if (not params.is_default(n) if n in fields else context.has(n))]
+    if given:
+        raise InputError(f"{what} does not take {', '.join(given)}. Leave that out.")
 
 
 def _check(context: Context, params: LocalizationParams) -> None:
-    separation, contacts = separation_of(context.job("sources")), _contacts(context)
-    seen, settings = context.of(separation), SeparationParams.model_validate(separation.params)
-    recording = seen.recording()
-    montage = select_channels(recording, seen.contacts_if_any(), settings).montage
-    count = len(separation.result["components"]) if separation.result else len(montage.names)
-    check_component_names(params.components, min(count, settings.n_components or count))
-    geometry = locate_montage(montage, recording, contacts)
-    check_geometry(geometry)
-    check_forward(geometry.contacts, context.anatomy_if_any(), params)
+    if params.method == "lcmv":
+        if context.has("sources"):
+            raise InputError("lcmv works on a recording. Give 'recording' in place of 'sources'.")
+        _refuse(context, params, [*_OF_PEAK, *_OF_COMPONENTS], "lcmv")
+        check_beamformer(context, params)
+    elif context.has("sources"):
+        unused = [*_OF_PEAK, *_OF_BEAMFORMER, *SignalParams.model_fields]
+        _refuse(context, params, unused, "Locating components")
+        check_components(context, params)
+    else:
+        _refuse(context, params, [*_OF_BEAMFORMER, *_OF_COMPONENTS], "Locating an evoked peak")
+        check_peak(context, params)
 
 
-def _doubts(component: Component) -> list[Finding]:
-    if component.label in ("spiking", "fast_discharge"):
-        return []
-    if component.label == "background":
-        return [Finding("uncertain", "The component shows neither repeated spikes nor a seizure.")]
-    return [Finding("unreliable", f"The component is no brain source: {component.reason}")]
-
-
-def _located_sources(
-    separated: Separated, found: Sequence[Located], locator: Locator
-) -> _sources.Sources:
-    """The located components alone, at their positions."""
-    every, names = separated.sources, tuple(one.source.name for one in found)
-    assert every.maps is not None
-    rows = every.rows(names)
-    positions: Floats = np.array([one.source.position_mm for one in found]).reshape(-1, 3) / 1e3
-    sources = replace(
-        every,
-        names=names,
-        chosen=names,
-        courses=every.courses[rows],
-        maps=every.maps[:, rows],
-        positions=positions,
-    )
-    if not found:
-        return sources
-    located = locator.geometry.rows
-    covariance = separated.maps[names[0]].covariance[np.ix_(located, located)]
-    whitener = data_whitener(covariance, locator.model.projector)
-    return without_leaks(sources, located, np.array([one.values for one in found]).T, whitener)
-
-
-def export_locations(context: Context, found: Sequence[Located], locator: Locator) -> None:
-    forward, frame = locator.forward, locator.geometry.contacts.frame
-    regions = {one.source.name: forward.space.points[one.region] for one in found}
+def export_locations(context: Context, found: Sequence[Located], locator: AnyLocator) -> None:
+    regions = {one.source.name: locator.model.lead.space.points[one.region] for one in found}
     np.savez(context.artifact(REGIONS), allow_pickle=False, **regions)
     for one in found:
-        write_map(context.artifact(f"map-{one.source.name}"), forward, one.image, frame)
-    export_table(context, [one.source for one in found], frame)
+        locator.write_map(context.artifact(f"map-{one.source.name}"), one.image)
+    export_table(context, [one.source for one in found], locator.frame)
 
 
 def export_table(context: Context, sources: Sequence[LocatedSource], frame: str) -> None:
@@ -121,39 +114,33 @@ def export_table(context: Context, sources: Sequence[LocatedSource], frame: str)
     write_tsv(context.artifact("sources.tsv"), header, rows)
 
 
-def _run(context: Context, params: LocalizationParams) -> LocalizationResult:
-    separated, contacts = Separated(separation_of(context.job("sources"))), _contacts(context)
-    components = [separated.result.components[k] for k in separated.sources.rows(params.components)]
-    geometry = separated.geometry(context, contacts)
-    check_geometry(geometry)
-    context.progress(0, "making the head model")
-    forward = make_forward(geometry.contacts, context.anatomy_if_any(), params, context.cache)
-    locator = Locator(geometry, forward, params, params.method)
-    found = []
-    for done, component in enumerate(components):
-        context.progress(0.1 + 0.9 * done / len(components), f"locating {component.name}")
-        measured = separated.maps[component.name]
-        found.append(locator(component.name, "ica", measured, *_doubts(component)))
-    sources = _located_sources(separated, found, locator)
-    _sources.save_sources(context.artifact(_sources.ARTIFACT), sources)
-    export_locations(context, found, locator)
-    warnings = [*contacts.warnings, *forward.warnings]
-    if missing := len(separated.result.channels) - len(geometry.rows):
-        warnings.append(f"{missing} channels have no position, and are left out of the fit.")
-    return LocalizationResult(
-        frame=contacts.frame,
-        head_model=forward.head_name,
-        sources=[one.source for one in found],
-        warnings=warnings,
+def _run(context: Context, params: LocalizationParams) -> FullLocalizationResult:
+    if params.method == "lcmv":
+        outcome = beamform(context, params)
+    elif context.has("sources"):
+        outcome = locate_components(context, params, params.method)
+    else:
+        outcome = locate_peak(context, params, params.method)
+    prepared = outcome.prepared
+    if outcome.sources is not None:
+        _sources.save_sources(context.artifact(_sources.ARTIFACT), outcome.sources)
+    export_locations(context, outcome.found, prepared.locator)
+    return FullLocalizationResult(
+        frame=prepared.locator.frame,
+        head_model=prepared.head_model,
+        sources=[one.source for one in outcome.found],
+        virtual_electrodes=outcome.virtual_electrodes,
+        latency_ms=outcome.latency_ms,
+        warnings=[*outcome.warnings, *prepared.warnings],
     )
 
 
 KIND = JobKind(
     name="localization",
-    summary="Locate components by a dipole scan or sLORETA, and say how far to trust each place.",
+    summary="Locate components or an evoked peak, or map a recording with a beamformer.",
     inputs=LocalizationInputs,
     params=LocalizationParams,
-    result=LocalizationResult,
+    result=FullLocalizationResult,
     run=_run,
     check=_check,
     example={

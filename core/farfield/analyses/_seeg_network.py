@@ -12,8 +12,9 @@ from farfield.analyses import _epileptogenicity, _spikes
 from farfield.analyses._coherence import CoherenceParams, CoherenceResult
 from farfield.analyses._context import Context
 from farfield.analyses._kind import AnatomyId, ElectrodesId, JobId, JobKind, RecordingId, Step
-from farfield.analyses._localization import LocalizationParams, LocalizationResult, export_table
+from farfield.analyses._localization import LocalizationResult, export_table
 from farfield.analyses._located import Inverse, LocateParams
+from farfield.analyses._locating import LocalizationParams
 from farfield.analyses._network import Network, RankedSource
 from farfield.analyses._network_report import markers_of, network_report
 from farfield.analyses._separated import Separated, check_component_names, separation_of
@@ -96,7 +97,12 @@ def _marker_steps(context: Context, params: SeegNetworkParams) -> list[Step]:
 
 def _plan(context: Context, params: SeegNetworkParams) -> list[Step]:
     head = {"electrodes": "electrodes", "anatomy": "anatomy"}
-    locating = share(params, LocalizationParams, method=params.inverse)
+    locating = share(
+        share(params, LocateParams),
+        LocalizationParams,
+        method=params.inverse,
+        components=params.components,
+    )
     linking = CoherenceParams(averaging=params.averaging)
     link = Step("coherence", "coherence", linking, after={"sources": "localization"})
     if context.has("sources"):

@@ -8,9 +8,10 @@ from farfield._errors import InputError
 from farfield.analyses._context import Context, StoredJob
 from farfield.analyses._separation import SeparationResult
 from farfield.io._contacts import Contacts
+from farfield.io._recording import Recording
 from farfield.localization import _measured
 from farfield.preprocessing._geometry import Geometry, locate_montage
-from farfield.preprocessing._montage import make_montage
+from farfield.preprocessing._montage import Montage, make_montage
 
 
 def separation_of(job: StoredJob) -> StoredJob:
@@ -45,8 +46,11 @@ class Separated:
 
     def geometry(self, context: Context, contacts: Contacts) -> Geometry:
         recording = context.of(self.job).recording()
+        return locate_montage(self.montage(recording, contacts), recording, contacts)
+
+    def montage(self, recording: Recording, contacts: Contacts | None) -> Montage:
         kind, inputs = self.job.params["montage"], self.result.recorded_channels
-        return locate_montage(make_montage(kind, inputs, recording, contacts), recording, contacts)
+        return make_montage(kind, inputs, recording, contacts)
 
 
 def check_component_names(names: list[str] | None, count: int) -> None:

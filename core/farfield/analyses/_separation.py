@@ -8,10 +8,12 @@ from farfield._errors import InputError
 from farfield._types import Answer, Floats, Given, part_of
 from farfield.analyses._context import Context
 from farfield.analyses._kind import ElectrodesId, JobKind, RecordingId
+from farfield.analyses._mimicry import find_mimics
 from farfield.io._contacts import Contacts, LeftOut
 from farfield.io._export_ica import write_ica_fif
 from farfield.io._recording import INTRACRANIAL, Recording
 from farfield.localization import _measured
+from farfield.localization._outside import projector_vectors
 from farfield.localization._seeg import remote_dipoles
 from farfield.preprocessing._geometry import locate_montage
 from farfield.preprocessing._load import Signals, load_signals
@@ -98,7 +100,7 @@ def _check_length(samples: int, components: int) -> None:
         )
 
 
-def _type_scales(signals: Signals) -> Floats:
+def signal_scales(signals: Signals) -> Floats:
     """Each channel's type's typical size, so that magnetometers and gradiometers weigh alike."""
     spread = np.array([row[::7].std(dtype=float) for row in signals.data])
     types = np.array(["seeg" if kind in INTRACRANIAL else kind for kind in signals.types])
@@ -185,16 +187,25 @@ def _run(context: Context, params: SeparationParams) -> SeparationResult:
     whitening = make_whitening(
         signals.data,
         params.n_components,
-        _type_scales(signals),
+        signal_scales(signals),
         rounding_covariance(recording, signals),
     )
     solver = Solver(params.method, params.seed, max_iter=params.max_iter)
     fitting = part_of(context.progress, 0.2, 0.7)
     ica = decompose(signals.data, whitening, solver, fitting, pieces=timeline.pieces)
     context.progress(0.7, "looking for spikes")
+    mimics = find_mimics(recording, contacts, signals, whitening.scales)
     dipoles = _dipoles(signals, recording, contacts) if params.refine else None
+    if mimics and mimics.fields:
+        dipoles = DipoleMaps(mimics.fields.brain, projector_vectors(recording, channels))
     found = find_components(
-        ica, channels, timeline, refine=params.refine, dipoles=dipoles, seed=params.seed
+        ica,
+        channels,
+        timeline,
+        refine=params.refine,
+        dipoles=dipoles,
+        seed=params.seed,
+        mimics=mimics,
     )
     _save(context, signals, ica, found)
     return SeparationResult(

@@ -8,6 +8,7 @@ from nibabel.gifti import GiftiCoordSystem, GiftiDataArray, GiftiImage, GiftiMet
 from scipy.spatial import KDTree
 
 from farfield._types import Floats
+from farfield.forward._head import SourceSpace
 from farfield.forward._setup import Forward
 from farfield.io._anatomy_parts import Mesh
 
@@ -42,6 +43,12 @@ def write_map(stem: Path, forward: Forward, values: Floats, frame: str) -> list[
     for path, image in zip(paths, files.values(), strict=True):
         nibabel.save(image, path)
     return paths
+
+
+def write_volume(stem: Path, space: SourceSpace, values: Floats, frame: str) -> None:
+    """Write the values (points,) of a regular grid to `STEM.nii.gz`."""
+    image = _volume(space.points, values[None], space.spacing, frame)
+    nibabel.save(image, stem.with_name(f"{stem.name}.nii.gz"))
 
 
 def _volume(points: Floats, values: Floats, spacing: float, frame: str) -> nibabel.Nifti1Image:

@@ -9,6 +9,7 @@ from farfield._errors import InputError
 from farfield._types import Answer, Given
 from farfield.io._anatomy import AnatomyOptions, open_anatomy
 from farfield.io._anatomy_summary import AnatomySummary, inspect_anatomy
+from farfield.io._covariance import CovarianceOptions, CovarianceSummary, inspect_covariance
 from farfield.io._open import open_contacts, open_recording, read_marks
 from farfield.io._options import ElectrodeOptions, EventOptions, RecordingOptions, parse_options
 from farfield.io._summaries import (
@@ -108,5 +109,8 @@ UPLOADS: dict[str, UploadKind] = {
         ),
         UploadKind("events", "events", EventOptions, EventsSummary, _inspect_events),
         UploadKind("anatomy", "anatomies", AnatomyOptions, AnatomySummary, inspect_anatomy),
+        UploadKind(
+            "covariance", "covariances", CovarianceOptions, CovarianceSummary, inspect_covariance
+        ),
     )
 }

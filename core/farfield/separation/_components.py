@@ -16,6 +16,7 @@ from farfield.separation._dipolar import Dictionary, DipoleMaps
 from farfield.separation._evidence import Spiking
 from farfield.separation._labels import Verdict, janca_train, judge
 from farfield.separation._locked import locked_patterns, regressed_patterns
+from farfield.separation._mimics import Mimics
 from farfield.separation._pursuit import pursue_spikes
 from farfield.separation._spike_band import SpikeBand, make_spike_band
 
@@ -110,8 +111,9 @@ def find_components(
     refine: bool,
     dipoles: DipoleMaps | None = None,
     seed: int = 0,
+    mimics: Mimics | None = None,
 ) -> Components:
-    """Label every component and choose the epileptic ones."""
+    """Label every component and choose the epileptic ones, less the `mimics` of heart and eyes."""
 
     def label(row: int) -> Verdict:
         course = ica.courses[row]
@@ -134,6 +136,8 @@ def find_components(
     courses = ica.courses.copy() if refined else ica.courses
     for one in refined:
         courses[one.row], maps[one.row], verdicts[one.row] = one.course, one.measured, one.verdict
+    if mimics:
+        verdicts = list(map(mimics.review, verdicts, courses, (one.values for one in maps)))
     sources = Sources(
         names=names,
         courses=courses,

@@ -12,7 +12,9 @@ from farfield.markers._janca import detect_spikes
 from farfield.preprocessing._timeline import Timeline
 from farfield.separation._trains import Train, align, describe_train
 
-Label = Literal["spiking", "fast_discharge", "line_noise", "reference", "artefact", "background"]
+Label = Literal[
+    "spiking", "fast_discharge", "line_noise", "reference", "heart", "eye", "artefact", "background"
+]
 
 _UNIFORM = 0.95
 _FEWEST_CHANNELS_FOR_REFERENCE = 8

@@ -1,0 +1,110 @@
+"""From the peaks of a kurtosis map to the sources of their spikes.
+
+Kurtosis is highest where spikes are rarest, which is not always where they arise: a filter that
+subtracts one source from another that fires with it makes a peak where nothing is. So each peak is
+moved to where the beamformer's output of its own mean spike is greatest (Cheyne 2007).
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from farfield._types import Floats, Ints
+from farfield.localization._fit import Model
+from farfield.localization._lcmv import Beamformer
+from farfield.localization._measured import MeasuredMap
+from farfield.localization._own_map import SAME_MAP, OwnMap, own_map
+from farfield.preprocessing._timeline import Timeline
+from farfield.separation._labels import Verdict, janca_train, judge
+from farfield.separation._locked import locked_patterns
+from farfield.separation._whitening import Whitening
+
+_MOST_FOCI = 12
+_SAME_SIGNAL = 0.9
+_LEAST_FIT = 0.5
+_LEAST_HEIGHT_SD = 3.5
+
+
+@dataclass(frozen=True)
+class Focus:
+    peak: int
+    """The point of the kurtosis map that led to it."""
+    course: Floats
+    """Of unit variance, with its spikes upward."""
+    verdict: Verdict
+    measured: MeasuredMap
+    """On the signals."""
+
+
+@dataclass(frozen=True)
+class FocusSearch:
+    data: Floats
+    """(signals, samples)."""
+    timeline: Timeline
+    whitening: Whitening
+    to_rows: Floats
+    model: Model
+    beamformer: Beamformer
+    review: Callable[[Verdict, Floats, Floats], Verdict] | None = None
+
+    @cached_property
+    def _white(self) -> Floats:
+        return self.whitening.apply(self.data)
+
+    def listen(self, weights: Floats) -> tuple[Floats, Floats, Verdict]:
+        """A filter's output, the map that goes with it, and what it is."""
+        on_signals = weights @ self.to_rows
+        pattern = self.whitening.covariance @ on_signals
+        spread = np.sqrt(on_signals @ pattern)
+        course = (on_signals / spread).astype(np.float32) @ self.data
+        course -= course.mean()
+        train = janca_train(course, self.timeline)
+        sign = -1 if course[train.samples].sum() < 0 else 1
+        course, pattern = sign * course, sign * pattern / spread
+        verdict = judge(course, pattern, train, self.timeline)
+        return course, pattern, self.review(verdict, course, pattern) if self.review else verdict
+
+    def _focus(self, peak: int, weights: Floats) -> Focus | None:
+        course, _, verdict = self.listen(weights)
+        if verdict.label != "spiking" or verdict.train.height < _LEAST_HEIGHT_SD:
+            return None
+        samples = verdict.train.samples
+        blocks = locked_patterns(self._white, samples, self.timeline.sfreq_hz)
+        measured = MeasuredMap(blocks @ self.whitening.inverse.T, self.whitening.covariance)
+        return Focus(peak, course, verdict, measured)
+
+    def spiking(self, peaks: Ints) -> list[Focus]:
+        """The peaks that hold repeated spikes, less those that repeat a higher one's signal."""
+        found: list[Focus] = []
+        for peak in peaks:
+            one = self._focus(int(peak), self.beamformer.weights(self.model.lead.grid[[peak]])[0])
+            if one and all(np.mean(one.course * other.course) < _SAME_SIGNAL for other in found):
+                found.append(one)
+        return found
+
+    def _own(self, focus: Focus, start: int) -> OwnMap:
+        return own_map(
+            self.model.lead, self.beamformer.whitener, self.to_rows, focus.measured, start
+        )
+
+    def settled(self, candidates: list[Focus]) -> list[Focus]:
+        """One focus for each source, heard through a filter that is deaf to the others."""
+        fits = sorted(
+            ((self._own(one, one.peak), one) for one in candidates), key=lambda p: -p[0].gof
+        )
+        kept: list[tuple[OwnMap, Focus]] = []
+        for own, focus in fits:
+            apart = all(abs(own.white @ other.white) < SAME_MAP for other, _ in kept)
+            if own.gof > _LEAST_FIT and apart and len(kept) < _MOST_FOCI:
+                kept.append((own, focus))
+        if not kept:
+            return []
+        filters = self.beamformer.nulling(np.array([own.dipole_map for own, _ in kept]))
+        found = []
+        for (own, first), weights in zip(kept, filters, strict=True):
+            if again := self._focus(first.peak, weights):
+                start = np.linalg.norm(self.model.lead.space.points - own.position, axis=1).argmin()
+                found.append(replace(again, measured=self._own(again, int(start)).measured))
+        return found

@@ -1,0 +1,203 @@
+"""The report of `meg-network`: both methods, the kurtosis map and the links over time."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.spatial import ConvexHull
+
+from farfield._sources import Sources
+from farfield._types import Floats
+from farfield.analyses._agreement import MegNetwork, MegSource
+from farfield.analyses._network import Link
+from farfield.forward._sensors import Sensors
+from farfield.report._figure import FAINT, INK, box, canvas, data_uri
+from farfield.report._links import link_blocks
+from farfield.report._page import (
+    Block,
+    Card,
+    Image,
+    Paragraph,
+    Section,
+    Swatch,
+    Table,
+    counted,
+    record_sections,
+    render_page,
+    warning_blocks,
+)
+from farfield.report._source import course_image, reasons, source_colours, summary_blocks, verdict
+from farfield.report._views import Views, frame_note, three_views
+
+_METHODS = {"ica": "ICA", "lcmv": "the beamformer"}
+_MAX_CARDS = 6
+_MAX_DRAWN = 10
+_MAX_COURSES = 8
+
+
+@dataclass(frozen=True)
+class KurtosisMap:
+    points: Floats
+    spacing: float
+    values: Floats
+
+
+@dataclass(frozen=True)
+class LinkCourses:
+    names: list[str]
+    times_s: Floats
+    strength: Floats
+    """(windows, sources, sources)."""
+
+
+def render_meg(
+    *,
+    network: MegNetwork,
+    sources: Sources,
+    sensors: Sensors,
+    kurtosis: KurtosisMap,
+    courses: Sequence[LinkCourses],
+    kept_out: Sequence[tuple[str, str, str]],
+    params: Mapping[str, Any],
+    provenance: Mapping[str, Any],
+) -> str:
+    """One self-contained HTML page. `kept_out` holds each component's name, label and reason."""
+    distinct = _distinct(network.sources)
+    colours = source_colours(distinct)
+    colours = {s.name: colours.get(s.name) or colours[s.same_as or ""] for s in network.sources}
+    once = network.model_copy(update={"sources": distinct})
+    summary = summary_blocks(once, colours, sources.timeline.duration_s, _MAX_CARDS)
+    cards: list[Block] = [
+        _card(one, colours[one.name], sources) for one in network.sources[:_MAX_CARDS]
+    ]
+    if (more := len(network.sources) - _MAX_CARDS) > 0:
+        cards.append(Paragraph(f"The tables above list {counted(more, 'more source')}."))
+    left_out = [Table(["Component", "Taken for", "Why"], kept_out)] if kept_out else []
+    return render_page(
+        "MEG network",
+        [
+            Section("Summary", summary),
+            Section("The two methods", _agreement(network, colours)),
+            Section("The sources of ICA", [_dipoles(network, colours, sensors, kurtosis)]),
+            Section("The beamformer's kurtosis map", [_kurtosis(network, colours, kurtosis)]),
+            Section("What to bear in mind", [*warning_blocks(network.warnings), *left_out]),
+            *(
+                Section(f"Which source leads, by {title}", _links(network, colours, method))
+                for method, title in _METHODS.items()
+            ),
+            Section("The links over time", _over_time(network.links, courses, colours)),
+            Section("Each source", cards),
+            *record_sections(params, {"steps": network.steps, **provenance}),
+        ],
+    )
+
+
+def _distinct(sources: Sequence[MegSource]) -> list[MegSource]:
+    """The first of each pair of twins, and all the others."""
+    order = {source.name: k for k, source in enumerate(sources)}
+    return [s for s in sources if s.same_as is None or order[s.name] < order[s.same_as]]
+
+
+def _agreement(network: MegNetwork, colours: Mapping[str, str]) -> list[Block]:
+    named, rows = {source.name: source for source in network.sources}, []
+    for source in _distinct(network.sources):
+        pair = {one.method: one for one in (source, named.get(source.same_as or "")) if one}
+        row: list[Any] = []
+        for method in _METHODS:
+            if one := pair.get(method):  # type: ignore[call-overload]
+                place = ", ".join(str(round(value)) for value in one.position_mm)
+                row += [Swatch(one.name, colours[one.name]), place, verdict(one)]
+            else:
+                row += ["not found", "", ""]
+        apart = np.linalg.norm(np.ptp([one.position_mm for one in pair.values()], axis=0))
+        rows.append([*row, f"{apart:.1f}" if len(pair) > 1 else ""])
+    place_of = ["x, y, z (mm)", "Location"]
+    caption = (
+        "A source that both methods found is more likely real. They share the recording and the "
+        "head model, so their agreement does not narrow its radius."
+    )
+    header = ["ICA", *place_of, "Beamformer", *place_of, "Apart (mm)"]
+    return [Table(header, rows, (6,), caption)] if rows else []
+
+
+def _draw(views: Views, network: MegNetwork, colours: Mapping[str, str], method: str) -> None:
+    for one in [source for source in network.sources if source.method == method][:_MAX_DRAWN]:
+        position, radius = np.array(one.position_mm) / 1e3, one.confidence_radius_mm / 1e3
+        views.source(one.name, position, radius, one.reliability, colours[one.name])
+
+
+def _dipoles(
+    network: MegNetwork, colours: Mapping[str, str], sensors: Sensors, grid: KurtosisMap
+) -> Image:
+    with three_views(np.vstack([sensors.positions, grid.points]), network.frame) as views:
+        for axes, flat in views.each(grid.points):
+            axes.fill(*flat[ConvexHull(flat).vertices].T, color="#eef1f4", zorder=0)
+        for axes, flat in views.each(sensors.positions):
+            axes.scatter(flat[:, 0], flat[:, 1], s=5, color=FAINT, linewidths=0, zorder=1)
+        _draw(views, network, colours, "ica")
+        caption = (
+            "Grey dots are the sensors, and the shaded area was searched. A circle is the 95% "
+            "confidence radius: solid if reliable, dashed if uncertain, dotted if unreliable. "
+        )
+        return Image(
+            data_uri(views.figure), "The sources of ICA", caption + frame_note(network.frame)
+        )
+
+
+def _kurtosis(network: MegNetwork, colours: Mapping[str, str], grid: KurtosisMap) -> Image:
+    highest, step = max(float(grid.values.max()), 1), grid.spacing * 1e3
+    with three_views(grid.points, network.frame, margin=0.6, height=3.2) as views:
+        for axes, flat in views.each(grid.points):
+            cells = np.rint((flat - flat.min(axis=0)) / step).astype(int)
+            image = np.full(cells.max(axis=0) + 1, np.nan)
+            np.fmax.at(image, tuple(cells.T), grid.values)
+            edges = (
+                flat.min(axis=0)[k] + step * (np.arange(image.shape[k] + 1) - 0.5) for k in (0, 1)
+            )
+            mesh = axes.pcolormesh(*edges, image.T, cmap="Purples", vmin=0, vmax=highest, zorder=0)
+        _draw(views, network, colours, "lcmv")
+        views.figure.colorbar(mesh, views.figure.add_axes(box(views.figure, 9.95, 0.4, 0.12, 1.8)))
+        caption = (
+            "The greatest excess kurtosis along each line of sight, which is 0 without spikes. "
+            "Sources are drawn where they were located, which need not be on a peak."
+        )
+        return Image(data_uri(views.figure), "The kurtosis map", caption)
+
+
+def _links(network: MegNetwork, colours: Mapping[str, str], method: str) -> list[Block]:
+    own = {one.name: colours[one.name] for one in network.sources if one.method == method}
+    return link_blocks(own, [link for link in network.links if link.source in own])
+
+
+def _over_time(
+    links: Sequence[Link], courses: Sequence[LinkCourses], colours: Mapping[str, str]
+) -> list[Block]:
+    strongest = sorted(links, key=lambda link: -link.strength)[:_MAX_COURSES]
+    drawn = [
+        (link, one)
+        for link in links
+        for one in courses
+        if link in strongest and link.source in one.names
+    ]
+    if not drawn:
+        return []
+    with canvas(0.62 * len(drawn) + 0.45) as figure:
+        for row, (link, one) in enumerate(reversed(drawn)):
+            axes = figure.add_axes(box(figure, 1.5, 0.45 + 0.62 * row, 8.9, 0.48))
+            values = one.strength[:, one.names.index(link.source), one.names.index(link.target)]
+            axes.vlines(one.times_s, 0, values, colours[link.target], lw=min(2, 400 / len(values)))
+            axes.set(ylim=(0, 1), yticks=(0, 1), xlim=(one.times_s[0] - 1, one.times_s[-1] + 1))
+            axes.tick_params(labelbottom=row == 0)
+            axes.set_xlabel("" if row else "Time, s", labelpad=1)
+            label = f"{link.source} {'→' if link.direction else '—'} {link.target}"
+            axes.text(
+                -0.035, 0.5, label, transform=axes.transAxes, ha="right", va="center", color=INK
+            )
+        caption = "R² at the best lag, in each window. It rises where both sources fire."
+        return [Image(data_uri(figure), "The strength of each link over time", caption)]
+
+
+def _card(source: MegSource, colour: str, sources: Sources) -> Card:
+    image = course_image(sources, sources.names.index(source.name), colour)
+    return Card(Swatch(source.name, colour), verdict(source), [reasons(source), image])

@@ -1,0 +1,144 @@
+"""MEG of spiking patches in an autoregressive background (Coelli 2023)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import signal
+
+from farfield._types import Floats
+from farfield.forward._fields import Gain, magnet_gain
+from farfield.forward._patch import patch_dipoles, unit_vectors
+from farfield.forward._sensors import Sensors
+from farfield.forward._shell import Shell
+from farfield.simulation._seeg import Patch, Simulated
+from farfield.simulation._waveforms import spike_times, spike_train
+
+_SITES = 400
+_SITE_MOMENT = 3e-9
+_DEEPEST_SITE = 0.006
+_BLOCK = 2**14
+# The background's resonances: frequency and half width, in Hz.
+_POLES = ((0, 3.0), (10, 7.0))
+_ZEROS = ((0, 0.0), (14, 22.0))
+_SLOWEST_HZ = 0.7
+
+
+@dataclass(frozen=True)
+class MegScene:
+    duration_s: float = 300.0
+    sfreq_hz: float = 512.0
+    snr_db: float = -5.0
+    """The patches' variance over the background's, averaged across sensors."""
+    rate_hz: float = 0.6
+    jitter_s: float = 0.002
+    artefacts: bool = False
+    """Add a heart and blinks."""
+    sensor_noise: float = 0.1
+    """The SD of each sensor's own white noise, over the background's."""
+
+
+@dataclass(frozen=True)
+class MegHead:
+    sensors: Sensors
+    gain: Gain
+    skull: Shell
+    is_gradiometer: Floats
+
+
+def _recursion(sfreq_hz: float) -> tuple[Floats, Floats]:
+    """A filter whose power falls about as 1/f² from 3 Hz, with a shoulder in the alpha band."""
+
+    def polynomial(resonances: Sequence[tuple[float, float]]) -> Floats:
+        roots = [
+            np.exp(2 * np.pi * (-width + 1j * hz) / sfreq_hz)
+            for centre, width in resonances
+            for hz in {centre, -centre}
+        ]
+        return np.poly(roots).real
+
+    return polynomial(_ZEROS), polynomial([(0, _SLOWEST_HZ), *_POLES])
+
+
+def _sites(skull: Shell, rng: np.random.Generator) -> Floats:
+    points = skull.centre + skull.radii.max() * rng.uniform(-1, 1, (12 * _SITES, 3))
+    return points[skull.depth(points) > _DEEPEST_SITE][:_SITES]
+
+
+def _background(head: MegHead, scene: MegScene, rng: np.random.Generator) -> Floats:
+    sites = _sites(head.skull, rng)
+    maps = np.einsum("pks,pk->sp", head.gain(sites), unit_vectors(len(sites), rng))
+    above, below = _recursion(scene.sfreq_hz)
+    size = np.linalg.norm(signal.lfilter(above, below, signal.unit_impulse(_BLOCK)))
+    maps = (maps * _SITE_MOMENT / size).astype(np.float32)
+    data = np.empty((len(maps), round(scene.duration_s * scene.sfreq_hz)), np.float32)
+    state = np.zeros((len(maps), len(below) - 1))
+    for start in range(0, data.shape[1], _BLOCK):
+        block = data[:, start : start + _BLOCK]
+        # All sites share one filter, so it may run on the sensors.
+        drive = maps @ rng.standard_normal((len(sites), block.shape[1]), np.float32)
+        block[:], state = signal.lfilter(above, below, drive, zi=state)
+    return data
+
+
+def _trains(
+    patches: Sequence[Patch], scene: MegScene, n_samples: int, rng: np.random.Generator
+) -> tuple[Floats, tuple[Floats, ...]]:
+    shared = spike_times(scene.duration_s, scene.rate_hz, rng)
+    courses, peaks = np.zeros((len(patches), n_samples)), []
+    for course, patch in zip(courses, patches, strict=True):
+        times = shared[rng.random(len(shared)) < patch.share] + patch.delay_s
+        times += scene.jitter_s * bool(patch.delay_s) * rng.standard_normal(len(times))
+        heights = rng.lognormal(0, 0.2, len(times))
+        course[:] = spike_train(times, heights, n_samples, scene.sfreq_hz)
+        peaks.append(times)
+    return courses, tuple(peaks)
+
+
+def _patch_map(gain: Gain, patch: Patch, rng: np.random.Generator) -> Floats:
+    points, moments = patch_dipoles(patch.position, patch.orientation, patch.radius, rng)
+    return np.einsum("pks,pk->s", gain(points), moments)
+
+
+def _heart_and_eyes(
+    head: MegHead, scene: MegScene, times: Floats, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Maps (sensors, 2) and time courses (2, samples) that peak at 1."""
+
+    def bumps(at: Floats, shape: Sequence[tuple[float, float, float]]) -> Floats:
+        since = times - at[np.searchsorted((at[1:] + at[:-1]) / 2, times)]
+        return np.sum([h * np.exp(-0.5 * ((since - t) / w) ** 2) for t, w, h in shape], axis=0)
+
+    beats = np.cumsum(rng.normal(rng.uniform(0.7, 1.1), 0.04, int(2 * scene.duration_s)))
+    blinks = np.cumsum(rng.uniform(1.5, 7, int(scene.duration_s)))
+    qrst = [(-0.025, 0.008, -0.15), (0, 0.011, 1), (0.028, 0.009, -0.25), (0.25, 0.04, 0.25)]
+    places = np.array([[-0.03, 0.03, -0.3], [-0.032, 0.08, -0.045], [0.032, 0.08, -0.045]])
+    heart, left, right = magnet_gain(head.sensors.coils, head.sensors.head.centre + places)
+    maps = np.c_[unit_vectors(1, rng)[0] @ heart, left[0] + right[0]]
+    return maps, np.array([bumps(beats, qrst), bumps(blinks, [(0, 0.06, 1)])])
+
+
+def simulate_meg(head: MegHead, patches: Sequence[Patch], scene: MegScene, seed: int) -> Simulated:
+    """All patches have one moment, so that a deep or radial one is fainter."""
+    rng = np.random.default_rng(seed)
+    data = _background(head, scene, rng)
+    power = np.array([row.var(dtype=float) for row in data])
+    scales = np.sqrt([power[head.is_gradiometer == kind].mean() for kind in head.is_gradiometer])
+    courses, peaks = _trains(patches, scene, data.shape[1], rng)
+    maps = (
+        np.array([_patch_map(head.gain, patch, rng) for patch in patches]).reshape(-1, len(data)).T
+    )
+    scaled = maps / scales[:, None]
+    if courses.any():
+        spiking = np.mean(np.sum(scaled @ np.atleast_2d(np.cov(courses)) * scaled, axis=1))
+        maps *= np.sqrt(10 ** (scene.snr_db / 10) / spiking)
+    every = courses
+    if scene.artefacts:
+        extra, waves = _heart_and_eyes(head, scene, np.arange(data.shape[1]) / scene.sfreq_hz, rng)
+        extra *= (6, 15) / np.abs(extra / scales[:, None]).max(axis=0)
+        maps, every = np.hstack([maps, extra]), np.vstack([courses, waves])
+    for row, weights, scale in zip(data, maps, scales, strict=True):
+        row += weights @ every + scene.sensor_noise * scale * rng.standard_normal(
+            len(row), np.float32
+        )
+    return Simulated(data, courses, peaks)
