@@ -8,7 +8,7 @@ import pytest
 from farfield.forward._setup import ForwardParams, make_forward
 from farfield.localization._locate import locate
 from farfield.localization._measured import MeasuredMap
-from farfield.localization._scan import best_dipole, scan
+from farfield.localization._scan import best_dipoles, scan
 from farfield.localization._seeg import seeg_model
 from farfield.localization._verdict import conclude, fit_findings, shaft_findings
 from farfield.preprocessing._geometry import Geometry
@@ -72,7 +72,7 @@ def test_scan_is_least_squares(model):
 def test_refinement_leaves_the_grid(model):
     position = np.array([-0.0371, -0.0113, 0.0029])
     values = INSIDE.orientation @ model.lead.at(position[None])[0]
-    found = best_dipole(model.lead, model.projector, values)[0]
+    found = best_dipoles(model.lead, model.projector, values)[0]
     np.testing.assert_allclose(found.positions[0], position, atol=1e-5)
 
 

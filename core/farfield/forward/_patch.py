@@ -13,19 +13,23 @@ def unit_vectors(count: int, rng: np.random.Generator) -> Floats:
 
 
 def patch_dipoles(
-    centre: Floats, moment: Floats, radius: float, rng: np.random.Generator
+    centre: Floats, moment: Floats, radius: float | Floats, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """Positions and moments on a randomly bent disc, with the given centroid and total moment."""
-    size = np.linalg.norm(moment)
+    """Positions and moments on a randomly bent disc, with the given centroid and total moment.
+
+    Each is (dipoles, 3), or (radii, dipoles, 3) for an array of radii.
+    """
+    radii, size = np.asarray(radius), np.linalg.norm(moment)
     normal = moment / size
-    first = np.cross(normal, unit_vectors(1, rng)[0])
-    first /= np.linalg.norm(first)
-    plane = np.array([first, np.cross(normal, first)])
+    first = np.cross(normal, unit_vectors(radii.size, rng)).reshape(*radii.shape, 3)
+    first /= np.linalg.norm(first, axis=-1, keepdims=True)
+    plane = np.stack([first, np.cross(normal, first)], axis=-2)
     k = np.arange(_DIPOLES)
     turn = k * np.pi * (3 - np.sqrt(5))
     flat = np.sqrt((k + 0.5) / _DIPOLES)[:, None] * np.c_[np.cos(turn), np.sin(turn)]
     flat -= flat.mean(axis=0)
-    bend = rng.uniform(-0.6, 0.6, 2)  # the surface's slope at the rim, along each axis
-    offsets = flat @ plane + np.outer(flat**2 @ bend / 2, normal)
+    bend = rng.uniform(-0.6, 0.6, (*radii.shape, 1, 2))  # the slope at the rim, along each axis
+    offsets = flat @ plane + np.sum(flat**2 * bend, axis=-1, keepdims=True) / 2 * normal
+    offsets -= offsets.mean(axis=-2, keepdims=True)
     moments = normal - (flat * bend) @ plane
-    return centre + radius * (offsets - offsets.mean(axis=0)), moments * size / _DIPOLES
+    return centre + radii[..., None, None] * offsets, moments * size / _DIPOLES

@@ -13,7 +13,7 @@ import numpy as np
 from farfield._types import Floats
 from farfield.localization._lead import LeadField
 from farfield.localization._measured import MeasuredMap
-from farfield.localization._scan import Dipoles, best_dipole, make_whitener, refine, scan
+from farfield.localization._scan import Dipoles, best_dipoles, make_whitener, refine, scan
 
 Weighting = Literal["errors", "data", "none"]
 
@@ -37,6 +37,11 @@ class Departures:
     def covariance(self) -> Floats:
         return self.draws.T @ self.draws / len(self.draws) + self.own @ self.own.T
 
+    def apart_from(self, gain: Floats, whitener: Floats) -> "Departures":
+        """Drop from the draws what a change of the dipole's moment explains: that is no error."""
+        moments = np.linalg.lstsq(whitener @ gain.T, whitener @ self.draws.T, rcond=1e-3)[0]
+        return Departures(self.draws - moments.T @ gain, self.own)
+
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         shared = self.draws[rng.integers(len(self.draws), size=count)]
         return shared + rng.standard_normal((count, self.own.shape[1])) @ self.own.T
@@ -58,6 +63,8 @@ class Model:
 class Fit:
     position: Floats
     moment: Floats
+    start: int
+    """The point of the source space that the position was refined from."""
     gof: float
     grid_gof: Floats
     misfit: float
@@ -100,39 +107,110 @@ def _first_whitener(model: Model, measured: MeasuredMap, known: Floats) -> Float
     return make_whitener(known + rough * eye, projector)
 
 
+def _size_penalty(moments: Floats) -> Floats:
+    """-2 log of a prior that makes a source ten times as strong a hundred times as rare.
+
+    Without it, a huge dipole far from every sensor can mimic a modest one among them.
+    """
+    return 4 * np.log(np.linalg.norm(moments, axis=1) + np.finfo(float).tiny)
+
+
+@dataclass(frozen=True)
+class _Hypothesis:
+    """One dipole, judged by the errors that a source at its own place would have."""
+
+    dipole: Dipoles
+    departures: Departures
+    whitener: Floats
+    residual: Floats
+
+    @property
+    def surprise(self) -> float:
+        """-2 log probability. A dipole whose large errors would explain anything pays for them."""
+        breadth = -np.linalg.slogdet(self.whitener @ self.whitener.T)[1]
+        return float(np.sum(self.residual**2) + breadth + _size_penalty(self.dipole.moments)[0])
+
+
+@dataclass(frozen=True)
+class _Problem:
+    model: Model
+    values: Floats
+    noise: Floats
+    leaks: Floats
+    seed: int
+    """Every hypothesis meets the same draws, so that chance favours none."""
+
+    def judge(self, dipole: Dipoles) -> _Hypothesis:
+        position, moment, projector = dipole.positions[0], dipole.moments[0], self.model.projector
+        gain = self.model.lead.at(dipole.positions)[0]
+        departures = self.model.departures(position, moment, np.random.default_rng(self.seed))
+        unshared = make_whitener(self.noise + departures.own @ departures.own.T, projector)
+        departures = departures.apart_from(gain, unshared)
+        covariance = self.noise + self.leaks.T @ self.leaks + departures.covariance
+        whitener = make_whitener(covariance, projector)
+        return _Hypothesis(dipole, departures, whitener, whitener @ (self.values - moment @ gain))
+
+    def settle(self, dipole: Dipoles) -> _Hypothesis:
+        """Alternate between the weights and the position, while the dipole grows more likely."""
+        best = self.judge(dipole)
+        for _ in range(3):
+            at = best.dipole
+            moved = refine(
+                self.model.lead, best.whitener, self.values[None], at.starts, at.positions
+            )
+            if (next_ := self.judge(moved)).surprise >= best.surprise:
+                break
+            best = next_
+            if np.linalg.norm(moved.positions - at.positions) < 0.0007:
+                break
+        return best
+
+
+def _most_likely(problem: _Problem, dipoles: Dipoles) -> tuple[_Hypothesis, Floats]:
+    """Settle each good dipole, and scan again with the winner's weights for any that was missed."""
+    lead, tried, settled = problem.model.lead, np.empty((0, 3)), list[_Hypothesis]()
+    scanned = None
+    for _ in range(3):
+        for k in np.flatnonzero(dipoles.costs < 2 * dipoles.costs[0] + 20):
+            if np.all(np.linalg.norm(tried - dipoles.positions[k], axis=1) > lead.space.spacing):
+                settled.append(problem.settle(dipoles.pick(np.array([k]))))
+                tried = np.vstack([tried, dipoles.positions[k], settled[-1].dipole.positions])
+        best = min(settled, key=lambda one: one.surprise)
+        if best is scanned:
+            break
+        dipoles, grid_gof = best_dipoles(lead, best.whitener, problem.values)
+        scanned = best
+    return best, grid_gof
+
+
 def fit_dipole(
     model: Model, measured: MeasuredMap, rng: np.random.Generator, beside: Fit | None = None
 ) -> Fit:
     """Fit one dipole. With `beside`, fit what a dipole at that fit's position cannot explain."""
-    values, projector = measured.values, model.projector
-    noise = _noise_covariance(measured, projector)
+    values, noise = measured.values, _noise_covariance(measured, model.projector)
     leaks = _LEAK_SD * measured.leaks
     if beside is not None:
         other = model.lead.at(beside.position[None])[0]
         leaks = np.vstack([leaks, 3 * np.linalg.norm(beside.moment) * other])
         noise = noise + beside.departures.covariance
-    known = noise + leaks.T @ leaks
-    whitener = _first_whitener(model, measured, known)
-    passes = 3 if model.weighting == "errors" else 1
-    previous = np.full(3, np.inf)
-    for left in reversed(range(passes)):
-        dipole, grid_gof = best_dipole(model.lead, whitener, values)
-        position, moment = dipole.positions[0], dipole.moments[0]
-        departures = model.departures(position, moment, rng)
-        expected = make_whitener(known + departures.covariance, projector)
-        if left == 0 or np.linalg.norm(position - previous) < 0.001:
-            break
-        whitener, previous = expected, position
-    residual = expected @ (values - moment @ model.lead.at(position[None])[0])
+    problem = _Problem(model, values, noise, leaks, int(rng.integers(2**32)))
+    whitener = _first_whitener(model, measured, noise + leaks.T @ leaks)
+    dipoles, grid_gof = best_dipoles(model.lead, whitener, values)
+    if model.weighting == "errors":
+        best, grid_gof = _most_likely(problem, dipoles)
+        whitener, cost = best.whitener, np.sum(best.residual**2)
+    else:
+        best, cost = problem.judge(dipoles.pick(np.array([0]))), dipoles.costs[0]
     return Fit(
-        position=position,
-        moment=moment,
-        gof=float(1 - dipole.costs[0] / np.sum((whitener @ values) ** 2)),
+        position=best.dipole.positions[0],
+        moment=best.dipole.moments[0],
+        start=int(best.dipole.starts[0]),
+        gof=float(1 - cost / np.sum((whitener @ values) ** 2)),
         grid_gof=grid_gof,
-        misfit=float(np.sum(residual**2) / max(len(residual) - 6, 1)),
-        values=values - (leaks @ expected.T @ residual) @ leaks,
+        misfit=float(np.sum(best.residual**2) / max(len(best.residual) - 6, 1)),
+        values=values - (leaks @ best.whitener.T @ best.residual) @ leaks,
         whitener=whitener,
-        departures=departures,
+        departures=best.departures,
     )
 
 
@@ -149,16 +227,24 @@ def papers_gof(model: Model, measured: MeasuredMap, fit: Fit) -> tuple[float, Fl
     return float(here[0, 0]), scan(model.lead.grid, whitener, fit.values[None])[:, 0]
 
 
-def _refit(lead: LeadField, fit: Fit, maps: Floats) -> Dipoles:
+def _refit(lead: LeadField, fit: Fit, maps: Floats) -> Floats:
+    """Each map's position: from the fit's own, or from the map's best grid point if that wins."""
+    count = len(maps)
+    near = refine(
+        lead, fit.whitener, maps, np.full(count, fit.start), np.tile(fit.position, (count, 1))
+    )
     candidates = np.argsort(-fit.grid_gof)[:_CANDIDATES]
     starts = candidates[scan(lead.grid[candidates], fit.whitener, maps).argmax(axis=0)]
-    return refine(lead, fit.whitener, maps, starts)
+    anew = refine(lead, fit.whitener, maps, starts)
+    gained = (1 - anew.costs / near.costs) * near.residuals.shape[1]
+    wins = gained > np.maximum(_size_penalty(anew.moments) - _size_penalty(near.moments), 0)
+    return np.where(wins[:, None], anew.positions, near.positions)
 
 
 def wander(
     model: Model, measured: MeasuredMap, fit: Fit, rng: np.random.Generator
 ) -> tuple[float, float]:
-    """The distances within which 95% of refits stay: with all errors, and with resampling alone."""
+    """How far refits move: 95% of those with all errors, and 90% of those only resampled."""
     blocks, count = measured.blocks[:, 0], len(measured.blocks)
     picks = rng.multinomial(count, np.full(count, 1 / count), _REPLICATES // 2) / count
     resampled = (picks @ blocks - measured.values) * np.sqrt(count / max(count - 1, 1))
@@ -166,7 +252,9 @@ def wander(
     values, vectors = np.linalg.eigh(_noise_covariance(measured, model.projector))
     drawn = rng.standard_normal(resampled.shape) * np.sqrt(np.maximum(values, 0)) @ vectors.T
     errors = np.vstack([resampled, drawn]) + fit.departures.sample(_REPLICATES, rng)
-    maps = measured.values + np.vstack([np.sqrt(max(fit.misfit, 1)) * errors, resampled])
-    distances = np.linalg.norm(_refit(model.lead, fit, maps).positions - fit.position, axis=1)
+    leaked = measured.values - fit.values
+    fitted = fit.moment @ model.lead.at(fit.position[None])[0] + leaked
+    maps = np.vstack([fitted + np.sqrt(max(fit.misfit, 1)) * errors, measured.values + resampled])
+    distances = np.linalg.norm(_refit(model.lead, fit, maps) - fit.position, axis=1)
     whole, alone = np.split(measured.inflation * distances, [_REPLICATES])
-    return float(np.quantile(whole, 0.95)), float(np.quantile(alone, 0.95))
+    return float(np.quantile(whole, 0.95)), float(np.quantile(alone, 0.9))

@@ -10,7 +10,7 @@ from farfield.localization._measured import MeasuredMap
 
 # The radius is the refits' spread times a factor, added in quadrature to a floor. Both are set by
 # benchmarks/seeg_accuracy.py so that the radius holds the truth in 95% of cases.
-_SPREAD_FACTOR = 1.15
+_SPREAD_FACTOR = 1.3
 _RADIUS_FLOOR = 0.0015
 POOR_FIT = 2.5
 _TWO_MUST_GAIN = 2.5
@@ -24,7 +24,7 @@ class Location:
     radius: float
     """Holds the true source 95% of the time."""
     instability: float
-    """How far resampling the recording alone moves the position, 95% of the time."""
+    """How far resampling the recording alone moves the position, 90% of the time."""
     misfit: float
     gof: float
     grid_gof: Floats
@@ -46,22 +46,23 @@ def _bound(model: Model, measured: MeasuredMap, fit: Fit, rng: np.random.Generat
 def _two_dipoles(
     model: Model, measured: MeasuredMap, single: Fit, rng: np.random.Generator
 ) -> list[Fit]:
-    """Fit each dipole in turn beside the other. The one that explains more comes first."""
-    first = single
-    second = fit_dipole(model, measured, rng, beside=first)
-    for _ in range(2):
-        first = fit_dipole(model, measured, rng, beside=second)
-        second = fit_dipole(model, measured, rng, beside=first)
-    return sorted([first, second], key=lambda fit: -np.linalg.norm(model.projector @ fit.values))
+    """Two dipoles that explain the map, the stronger first, or none. Each is fitted in turn."""
+    pair = [single, fit_dipole(model, measured, rng, beside=single)]
+    for _ in range(3):
+        if pair[1].misfit > 0.8 * single.misfit:
+            return []
+        pair = [pair[1], fit_dipole(model, measured, rng, beside=pair[1])]
+    explained = max(fit.misfit for fit in pair) < min(POOR_FIT, single.misfit / _TWO_MUST_GAIN)
+    if not explained or np.linalg.norm(pair[0].position - pair[1].position) < _TWO_APART:
+        return []
+    return sorted(pair, key=lambda fit: -np.linalg.norm(model.projector @ fit.values))
 
 
 def locate(model: Model, measured: MeasuredMap, seed: int = 0) -> Location:
     rng = np.random.default_rng(seed)
     single = fit_dipole(model, measured, rng)
-    if model.weighting == "errors" and single.misfit > POOR_FIT:
-        first, second = _two_dipoles(model, measured, single, rng)
-        explained = max(first.misfit, second.misfit) < min(POOR_FIT, single.misfit / _TWO_MUST_GAIN)
-        if explained and np.linalg.norm(first.position - second.position) > _TWO_APART:
-            stronger, weaker = (_bound(model, measured, fit, rng) for fit in (first, second))
-            return replace(stronger, values=single.values, second=weaker)
+    poor = model.weighting == "errors" and single.misfit > POOR_FIT
+    if poor and (pair := _two_dipoles(model, measured, single, rng)):
+        stronger, weaker = (_bound(model, measured, fit, rng) for fit in pair)
+        return replace(stronger, values=single.values, second=weaker)
     return _bound(model, measured, single, rng)

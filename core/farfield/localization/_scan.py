@@ -16,6 +16,8 @@ _STEPS = 14
 
 @dataclass(frozen=True)
 class Dipoles:
+    starts: Ints
+    """The point of the source space that each descent began at."""
     positions: Floats
     """(maps, 3)."""
     moments: Floats
@@ -28,7 +30,9 @@ class Dipoles:
         return np.sum(self.residuals**2, axis=1)
 
     def pick(self, rows: Ints) -> "Dipoles":
-        return Dipoles(self.positions[rows], self.moments[rows], self.residuals[rows])
+        return Dipoles(
+            self.starts[rows], self.positions[rows], self.moments[rows], self.residuals[rows]
+        )
 
 
 def make_whitener(covariance: Floats, projector: Floats) -> Floats:
@@ -73,13 +77,20 @@ def _solve(gain: Floats, whitener: Floats, white_maps: Floats) -> tuple[Floats, 
     return moments, white_maps - np.einsum("pk,pkd->pd", moments, white)
 
 
-def refine(lead: LeadField, whitener: Floats, maps: Floats, starts: Ints) -> Dipoles:
-    """Descend from a grid point for each map, by Levenberg-Marquardt on the position."""
-    white_maps = maps @ whitener.T
-    positions = lead.space.points[starts].astype(float)
-    moments, residuals = _solve(lead.grid[starts].astype(float), whitener, white_maps)
-    damping = np.full(len(maps), 1e-3)
+def refine(
+    lead: LeadField, whitener: Floats, maps: Floats, starts: Ints, resume: Floats | None = None
+) -> Dipoles:
+    """Descend from a grid point for each map, by Levenberg-Marquardt on the position.
+
+    `resume` holds the positions that earlier descents from these points reached.
+    """
+    white_maps, gain = maps @ whitener.T, lead.grid[starts].astype(float)
+    positions = np.array(lead.space.points[starts] if resume is None else resume, float)
     moving = np.flatnonzero(lead.is_free()[starts])
+    if resume is not None and len(moving):
+        gain[moving] = lead.at(positions[moving])
+    moments, residuals = _solve(gain, whitener, white_maps)
+    damping = np.full(len(maps), 1e-3)
     for _ in range(_STEPS):
         if len(moving) == 0:
             break
@@ -100,13 +111,28 @@ def refine(lead: LeadField, whitener: Floats, maps: Floats, starts: Ints) -> Dip
         positions[moved], moments[moved], residuals[moved] = (a[better] for a in (tried, *new))
         damping[moving] *= np.where(better, 0.2, 10)
         moving = moving[length > 2 * _NUDGE]
-    return Dipoles(positions, moments, residuals)
+    return Dipoles(starts, positions, moments, residuals)
 
 
-def best_dipole(lead: LeadField, whitener: Floats, values: Floats) -> tuple[Dipoles, Floats]:
-    """The dipole that fits one map best, and the goodness of fit at every point."""
+def _apart(points: Floats, distance: float, most: int) -> Ints:
+    """The first points that lie at least `distance` from each one taken before."""
+    open_, taken = np.ones(len(points), bool), list[int]()
+    while open_.any() and len(taken) < most:
+        taken.append(int(open_.argmax()))
+        open_ &= np.linalg.norm(points - points[taken[-1]], axis=1) >= distance
+    return np.array(taken)
+
+
+def best_dipoles(lead: LeadField, whitener: Floats, values: Floats) -> tuple[Dipoles, Floats]:
+    """Distinct dipoles that fit one map, the best first, and the goodness of fit at every point.
+
+    Beside a contact the fit changes faster than the grid can follow, so the best grid point need
+    not lie in the best valley.
+    """
     gof = scan(lead.grid, whitener, values[None])[:, 0]
-    # Beside a contact the fit changes faster than the grid can follow, hence several starts.
-    starts = np.argsort(-gof)[:8]
+    order = np.argsort(-gof)[:3000]
+    spread_out = order[_apart(lead.space.points[order], 3 * lead.space.spacing, 12)]
+    starts = np.union1d(order[:4], spread_out)
     found = refine(lead, whitener, np.tile(values, (len(starts), 1)), starts)
-    return found.pick(found.costs.argmin(keepdims=True)), gof
+    found = found.pick(found.costs.argsort())
+    return found.pick(_apart(found.positions, 1.5 * lead.space.spacing, 4)), gof

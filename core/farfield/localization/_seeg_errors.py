@@ -12,6 +12,7 @@ from farfield.io._contacts import Contacts
 from farfield.localization._fit import Departures
 
 _DRAWS = 120
+_SKULLS = 40
 _PATCH_RADII = (0.002, 0.009)
 _GAIN_SD = 0.02
 _SHAFT_SHIFT = 0.5  # of a single contact's error
@@ -42,16 +43,21 @@ class SeegErrors:
         shafts = np.unique(self.contacts.shafts, return_inverse=True)[1]
         shifts = rng.standard_normal((_DRAWS, 3, shafts.max() + 1))[:, :, shafts]
         smooth = _SHAFT_SHIFT * self.contact_sd * np.sum(shifts * slopes, axis=1)
-        room = 0.7 * np.linalg.norm(where - position, axis=1).min()
-        walls = np.array([potential(self._skull(position, rng)) - plain for _ in range(_DRAWS)])
+        walls = np.array([potential(self._skull(position, rng)) - plain for _ in range(_SKULLS)])
         if not isinstance(self.head, InfiniteMedium):
             walls = 0.7 * (walls - np.roll(walls, 1, axis=0))
-        for row in smooth:
-            radius = min(rng.uniform(*_PATCH_RADII), room)
-            points, moments = patch_dipoles(position, moment, radius, rng)
-            row += np.einsum("pck,pk->c", free.gain(where, points), moments) - plain
+        smooth += np.resize(walls, smooth.shape) + self._patches(position, moment, rng) - plain
         own_sd = np.sqrt(self.contact_sd**2 * np.sum(slopes**2, axis=0) + (_GAIN_SD * plain) ** 2)
-        return Departures(scale * (smooth + walls) @ self.matrix.T, scale * own_sd * self.matrix)
+        return Departures(scale * smooth @ self.matrix.T, scale * own_sd * self.matrix)
+
+    def _patches(self, position: Floats, moment: Floats, rng: np.random.Generator) -> Floats:
+        """(draws, contacts) of patches of this centroid and moment that touch no contact."""
+        where = self.contacts.positions
+        room = 0.7 * np.linalg.norm(where - position, axis=1).min()
+        radii = np.minimum(rng.uniform(*_PATCH_RADII, _DRAWS), room)
+        points, moments = patch_dipoles(position, moment, radii, rng)
+        gain = InfiniteMedium().gain(where, points.reshape(-1, 3))
+        return (gain @ moments.reshape(-1, 3, 1)).reshape(_DRAWS, -1, len(where)).sum(axis=1)
 
     def _skull(self, position: Floats, rng: np.random.Generator) -> Sphere:
         """A head-sized sphere that holds the contacts and the source."""

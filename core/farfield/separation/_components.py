@@ -15,7 +15,7 @@ from farfield.separation._decompose import Decomposition
 from farfield.separation._dipolar import Dictionary, DipoleMaps
 from farfield.separation._evidence import Spiking
 from farfield.separation._labels import Verdict, janca_train, judge
-from farfield.separation._locked import locked_patterns, regressed_patterns
+from farfield.separation._locked import covariance_between, locked_patterns, regressed_patterns
 from farfield.separation._mimics import Mimics
 from farfield.separation._pursuit import pursue_spikes
 from farfield.separation._spike_band import SpikeBand, make_spike_band
@@ -57,7 +57,8 @@ def _sharpen(
     unmixing /= np.sum(unmixing * units.T, axis=1, keepdims=True)
     courses = (unmixing @ band.whitening.matrix).astype(np.float32) @ ica.courses
     to_channels = ica.mixing @ band.whitening.inverse
-    covariance = to_channels @ to_channels.T
+    events = np.concatenate([one.train.samples for one in found])
+    covariance = to_channels @ covariance_between(band.white, events, sfreq_hz) @ to_channels.T
     spread = courses.std(axis=1)
     rows = linear_sum_assignment(np.abs(units.T @ filters), maximize=True)[1]
     refined = []

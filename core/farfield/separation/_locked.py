@@ -43,6 +43,17 @@ def locked_patterns(white: Floats, samples: Ints, sfreq_hz: float) -> Floats:
     return np.einsum("lp,bld->bpd", whitener.T @ lags[:, :count] @ turn, blocks)
 
 
+def covariance_between(white: Floats, samples: Ints, sfreq_hz: float) -> Floats:
+    """The covariance of whitened data away from events, or of all of it if they leave little."""
+    half = int(_AROUND_S * sfreq_hz)
+    near = np.unique(epochs(np.arange(len(white)), samples, half))
+    whole, share = np.eye(white.shape[1]), len(near) / len(white)
+    if share > 0.6:
+        return whole
+    during = white[near].astype(float)
+    return 0.99 * (whole - during.T @ during / len(white)) / (1 - share) + 0.01 * whole
+
+
 def regressed_patterns(courses: Floats) -> Floats:
     """(sources, blocks, 1, sources): all courses regressed on each one, block by block."""
     parts = np.array_split(courses, MOST_BLOCKS, axis=1)
