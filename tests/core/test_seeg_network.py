@@ -87,6 +87,23 @@ def test_weak_source_that_ica_alone_loses(tmp_path):
     assert miss_mm(analyse(tmp_path, samples).result["sources"][0], patch) < 10
 
 
+@pytest.mark.parametrize(
+    "params", [{"n_components": 16}, {"montage": "bipolar"}, {"montage": "average"}]
+)
+def test_reduced_and_rereferenced_maps_meet_the_same_lead_field(tmp_path, params):
+    contacts, patch = demo_contacts(), replace(DEMO_PATCHES[0], amplitude_sd=8)
+    samples = simulate_seeg(DEMO_HEAD, contacts.positions, [patch], SCENE, seed=0).data
+    inputs = {
+        "recording": write_edf(tmp_path / "seeg.edf", contacts.names, samples, SCENE.sfreq_hz),
+        "electrodes": write_contacts(tmp_path / "contacts.tsv", contacts),
+    }
+    separation = run_locally("separation", inputs, params | {"max_iter": 5}, folder=tmp_path)
+    job = run_locally("localization", {"sources": separation}, {"grid_mm": 5}, folder=tmp_path)
+    first = job.result["sources"][0]
+    assert miss_mm(first, patch) < min(first["confidence_radius_mm"], 5)
+    assert first["gof"] > 0.85
+
+
 def test_no_spikes_no_source(tmp_path):
     job = analyse(tmp_path, simulate())
     assert job.result["sources"] == job.result["links"] == []

@@ -85,7 +85,8 @@ def locate_components(context: Context, params: LocalizationParams, inverse: Inv
     placed = place(recording, montage, contacts, context.anatomy_if_any())
     context.progress(0, "making the head model")
     with np.load(separated.job.artifacts["decomposition.npz"]) as stored:
-        content = Content(stored["mixing"] @ stored["mixing"].T, stored["unmixing"])
+        mixing, unmixing = stored["mixing"], stored["unmixing"]
+    content = Content(mixing @ mixing.T, unmixing, is_reduced=len(unmixing) < separated.result.rank)
     prepared = placed.prepare(params.head(placed), inverse, content, context.cache)
     maps, found = [separated.maps[component.name] for component in components], []
     untangling = isinstance(placed, Outside) and params.weighting != "none" and bool(maps)

@@ -151,11 +151,15 @@ class Locator(AnyLocator):
     forward: Forward
     params: LocateParams
     inverse: Inverse = "dipole_scan"
+    unseen: Floats | None = None
+    """(rows, patterns) that were removed from the maps."""
 
     @cached_property
     def model(self) -> Model:
         contact_sd = self.params.contact_error_mm / 1e3
-        return seeg_model(self.geometry, self.forward, self.params.weighting, contact_sd)
+        return seeg_model(
+            self.geometry, self.forward, self.params.weighting, contact_sd, self.unseen
+        )
 
     @property
     def frame(self) -> str:

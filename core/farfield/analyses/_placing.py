@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from scipy.linalg import null_space
 
 from farfield._errors import InputError
 from farfield._types import Floats, Ints
@@ -41,6 +42,8 @@ class Content:
     """(dimensions, signals): all that was kept of them. By default, the covariance's range."""
     is_noise: bool = False
     """Whether the covariance is of noise alone, and so fit to whiten by."""
+    is_reduced: bool = False
+    """Whether principal components were dropped, so that a map lacks its part along them."""
 
 
 @dataclass(frozen=True)
@@ -62,9 +65,12 @@ class Implanted:
         forward = make_forward(contacts, self.anatomy, params, cache)
         missing = _unplaced(self.n_signals - len(self.geometry.rows))
         warnings = [*contacts.warnings, *forward.warnings, *missing]
-        return Prepared(
-            Locator(self.geometry, forward, params, inverse), forward.head_name, warnings
-        )
+        rows, unseen = self.geometry.rows, None
+        if content.is_reduced:
+            unseen = null_space(content.covariance[np.ix_(rows, rows)], rcond=1e-12)
+            _check_rows(len(rows) - unseen.shape[1] - 1)
+        locator = Locator(self.geometry, forward, params, inverse, unseen)
+        return Prepared(locator, forward.head_name, warnings)
 
 
 @dataclass(frozen=True)

@@ -43,12 +43,19 @@ def _gain(head: HeadModel, geometry: Geometry, points: Floats) -> Floats:
 
 
 def seeg_model(
-    geometry: Geometry, forward: Forward, weighting: Weighting, contact_sd: float
+    geometry: Geometry,
+    forward: Forward,
+    weighting: Weighting,
+    contact_sd: float,
+    unseen: Floats | None = None,
 ) -> Model:
-    reference = _reference(geometry)
+    """`unseen` is (rows, patterns) that were removed from the maps, and so are not fitted."""
+    unknown = _reference(geometry)
+    if unseen is not None:
+        unknown = orth(np.hstack([unknown, unseen]), rcond=1e-3)
     return Model(
         lead=make_lead_field(forward.space, partial(_gain, forward.head, geometry), forward.inside),
-        projector=np.eye(len(reference)) - reference @ reference.T,
+        projector=np.eye(len(unknown)) - unknown @ unknown.T,
         departures=SeegErrors(forward.head, geometry.contacts, geometry.matrix, contact_sd),
         weighting=weighting,
     )
