@@ -132,7 +132,7 @@ def _run(context: Context, params: SeegNetworkParams) -> Network:
     warnings = [*separated.result.warnings, *located.warnings, *linked.warnings]
     network = Network(
         frame=located.frame,
-        sources=sorted(ranked, key=lambda source: source.reliability == "unreliable"),
+        sources=sorted(ranked, key=lambda s: s.reliability == "unreliable" and not s.out_strength),
         links=linked.links,
         steps={"separation": separated.job.id} | {n: job.id for n, job in context.steps.items()},
         warnings=list(dict.fromkeys(warnings)),

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from farfield._types import Floats
 from farfield.forward._analytic import InfiniteMedium, Sphere
@@ -14,6 +15,7 @@ from farfield.localization._fit import Departures
 _DRAWS = 120
 _SKULLS = 40
 _PATCH_RADII = (0.002, 0.009)
+_CLEARANCE = 0.002
 _GAIN_SD = 0.02
 _SHAFT_SHIFT = 0.5  # of a single contact's error
 
@@ -51,11 +53,11 @@ class SeegErrors:
         return Departures(scale * smooth @ self.matrix.T, scale * own_sd * self.matrix)
 
     def _patches(self, position: Floats, moment: Floats, rng: np.random.Generator) -> Floats:
-        """(draws, contacts) of patches of this centroid and moment that touch no contact."""
+        """(draws, contacts) of patches of this centroid and moment, with holes for the contacts."""
         where = self.contacts.positions
-        room = 0.7 * np.linalg.norm(where - position, axis=1).min()
-        radii = np.minimum(rng.uniform(*_PATCH_RADII, _DRAWS), room)
-        points, moments = patch_dipoles(position, moment, radii, rng)
+        points, moments = patch_dipoles(position, moment, rng.uniform(*_PATCH_RADII, _DRAWS), rng)
+        clear = KDTree(where).query(points)[0] > _CLEARANCE
+        moments *= (clear / np.maximum(clear.mean(axis=1, keepdims=True), 0.5))[..., None]
         gain = InfiniteMedium().gain(where, points.reshape(-1, 3))
         return (gain @ moments.reshape(-1, 3, 1)).reshape(_DRAWS, -1, len(where)).sum(axis=1)
 
