@@ -7,7 +7,7 @@ import numpy as np
 from farfield._errors import InputError
 from farfield._types import Floats, Ints, part_of
 from farfield.analyses._context import Context
-from farfield.analyses._located import Inverse
+from farfield.analyses._located import AnyLocator, Inverse
 from farfield.analyses._locating import LocalizationParams, Outcome
 from farfield.analyses._placing import Content, place
 from farfield.analyses._separation import signal_scales
@@ -90,7 +90,7 @@ def check_peak(context: Context, params: LocalizationParams) -> None:
 def _shrunk(baseline: Floats) -> Floats:
     """A covariance from few samples, drawn toward its diagonal."""
     covariance = np.cov(baseline)
-    trust = min(0.9, baseline.shape[1] / (baseline.shape[1] + 10 * len(baseline)))
+    trust = min(0.9, baseline.shape[1] / (baseline.shape[1] + len(baseline)))
     return trust * covariance + (1 - trust) * np.diag(np.diag(covariance))
 
 
@@ -99,8 +99,11 @@ def _stored_average(signals: Signals, condition: Condition, noise: Floats | None
     times_s = signals.timeline.times(np.arange(signals.data.shape[1])) - condition.zero_s
     data = signals.data.astype(float)
     baseline = data[:, times_s < 0]
-    if has_baseline := baseline.shape[1] >= _FEWEST_BASELINE_SAMPLES:
+    has_baseline = baseline.shape[1] >= _FEWEST_BASELINE_SAMPLES
+    warnings: tuple[str, ...] = ()
+    if has_baseline and np.mean(np.abs(baseline.mean(axis=1)) > 3 * baseline.std(axis=1)) > 0.25:
         data = data - baseline.mean(axis=1, keepdims=True)
+        warnings = ("The average's baseline was far from zero, and was subtracted.",)
     if noise is not None:
         covariance: Floats = noise / max(condition.n_averaged, 1)
     elif has_baseline and baseline.std(axis=1).all():
@@ -114,7 +117,7 @@ def _stored_average(signals: Signals, condition: Condition, noise: Floats | None
     values, vectors = np.linalg.eigh(covariance / np.outer(scales, scales))
     draws = np.random.default_rng(0).standard_normal((MOST_BLOCKS, len(values)))
     draws = (draws - draws.mean(axis=0)) * np.sqrt(MOST_BLOCKS * np.maximum(values, 0))
-    return _Response(times_s, data + (draws @ vectors.T * scales)[..., None], covariance)
+    return _Response(times_s, data + (draws @ vectors.T * scales)[..., None], covariance, warnings)
 
 
 def _averaged(signals: Signals, onsets: Onsets, window_s: tuple[float, float] | None) -> _Response:
@@ -136,12 +139,15 @@ def _searched(times_s: Floats, window_s: tuple[float, float] | None) -> Ints:
     return np.arange(np.abs(times_s - start).argmin(), np.abs(times_s - stop).argmin() + 1)
 
 
-def _doubts(blocks: Floats, scales: Floats) -> list[Finding]:
+def _as_modelled(locator: AnyLocator, scales: Floats) -> Floats:
+    """Takes signals to a common size, less the reference and what projectors remove."""
+    to_rows = locator.model.projector @ locator.to_rows(len(scales))
+    return np.linalg.pinv(to_rows * scales, rcond=1e-8) @ to_rows
+
+
+def _doubts(blocks: Floats) -> list[Finding]:
     """Whether the peak stands out from the scatter of its blocks, on its largest channels."""
-    power, noise = (
-        (blocks.mean(axis=0) / scales) ** 2,
-        (blocks / scales).var(axis=0, ddof=1) / len(blocks),
-    )
+    power, noise = blocks.mean(axis=0) ** 2, blocks.var(axis=0, ddof=1) / len(blocks)
     largest = np.argsort(-power)[: max(3, len(power) // 10)]
     ratio = np.sqrt(power[largest].sum() / max(noise[largest].sum(), 1e-30))
     if ratio >= _CLEAR:
@@ -160,20 +166,21 @@ def locate_peak(context: Context, params: LocalizationParams, inverse: Inverse) 
     else:
         response = _averaged(signals, _onsets(context, recording, params), params.window_s)
         response = response if noise is None else replace(response, covariance=noise)
-    scales, searched = signal_scales(signals), _searched(response.times_s, params.window_s)
-    sizes = np.linalg.norm(response.blocks.mean(axis=0)[:, searched] / scales[:, None], axis=0)
-    peak = searched[sizes.argmax()]
-    blocks = response.blocks[:, :, peak]
-    if not blocks.mean(axis=0).any():
-        raise InputError("The response is zero all through window_s. Choose another window.")
+    searched = _searched(response.times_s, params.window_s)
     context.progress(0.5, "locating the peak")
     placed = place(recording, signals.montage, contacts, context.anatomy_if_any())
     content = Content(response.covariance, is_noise=noise is not None)
     prepared = placed.prepare(params.head(placed), inverse, content, context.cache)
+    seen = _as_modelled(prepared.locator, signal_scales(signals))
+    sizes = np.linalg.norm(seen @ response.blocks.mean(axis=0)[:, searched], axis=0)
+    if not sizes.any():
+        raise InputError("The response is zero all through window_s. Choose another window.")
+    peak = searched[sizes.argmax()]
+    blocks = response.blocks[:, :, peak]
     measured = MeasuredMap(blocks[:, None], response.covariance)
     return Outcome(
         prepared,
-        [prepared.locator("peak", "evoked", measured, *_doubts(blocks, scales))],
+        [prepared.locator("peak", "evoked", measured, *_doubts(blocks @ seen.T))],
         warnings=[*signals.warnings, *response.warnings],
         latency_ms=round(float(response.times_s[peak]) * 1e3, 1),
     )

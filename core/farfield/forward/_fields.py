@@ -22,7 +22,7 @@ Gain = Callable[[Floats], Floats]
 Conductor = Any
 Coils = dict[str, dict[str, Any]]
 
-BRAIN_SHARE = 0.87
+BRAIN_SHARE = 0.9
 """The brain's radius over the scalp's, in the sphere for EEG."""
 _LAYERS = (
     (FIFF.FIFFV_BEM_SURF_ID_BRAIN, 0.3),
@@ -34,7 +34,7 @@ _AT_ONCE = 512
 
 def sphere(centre: Floats, scalp_radius: float | None = None) -> Conductor:
     """Sarvas's sphere for MEG, or with a radius, brain, fluid, skull and scalp for EEG."""
-    radii = (BRAIN_SHARE, 0.89, 0.95, 1.0)
+    radii = (BRAIN_SHARE, 0.92, 0.97, 1.0)
     return mne.make_sphere_model(centre, scalp_radius, relative_radii=radii, verbose="error")
 
 

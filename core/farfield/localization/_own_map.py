@@ -15,7 +15,9 @@ from farfield.localization._scan import refine, scan
 
 SAME_MAP = 0.8
 """Whitened maps that correlate more than this are of one source."""
-_CLEAR_FIT = 0.75
+_CLEAR_FIT = 0.55
+_LEAK_LEFT = 0.15
+"""Of the cleaned map's size. With more, a later fit could return to the other source."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,8 @@ def own_map(
     blocks = measured.blocks.copy()
     blocks[:, 0] -= np.einsum("l,blc->bc", amounts, blocks[:, 1:])
     white = whitener @ dipole_map
+    sizes = np.linalg.norm(leaks @ whitener.T, axis=1, keepdims=True)
+    blocks[:, 1:] *= _LEAK_LEFT * np.linalg.norm(white) / sizes
     return OwnMap(
         position=dipole.positions[0],
         dipole_map=dipole_map,
