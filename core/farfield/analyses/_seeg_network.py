@@ -1,5 +1,6 @@
 """The `seeg-network` workflow (Medina Villalon 2024): separate, locate, and find the leaders."""
 
+import math
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, Literal
@@ -25,6 +26,7 @@ from farfield.localization._seeg import check_geometry
 from farfield.preprocessing._geometry import locate_montage
 from farfield.preprocessing._selection import select_channels
 
+_SAME_PLACE_MM = 8
 _FILES = {"recording": "recording", "electrodes": "electrodes"}
 _SCOPE = {"channels", "exclude", "channel_type", "start_s", "stop_s", "annotation", "reject"}
 _PRESETS: dict[str, dict[str, Any]] = {
@@ -117,6 +119,26 @@ def _plan(context: Context, params: SeegNetworkParams) -> list[Step]:
     ]
 
 
+def _crowded(sources: list[RankedSource]) -> list[str]:
+    names = [
+        one.name
+        for one in sources
+        if any(
+            math.dist(one.position_mm, other.position_mm) < _SAME_PLACE_MM
+            for other in sources
+            if other is not one
+        )
+    ]
+    return (
+        [
+            f"{', '.join(names)} each lie within {_SAME_PLACE_MM} mm of another source. Such "
+            "neighbours may be successive phases of one spike, and not separate sources."
+        ]
+        if names
+        else []
+    )
+
+
 def _run(context: Context, params: SeegNetworkParams) -> Network:
     separated = Separated(separation_of(context.steps["localization"]))
     located = LocalizationResult.model_validate(context.steps["localization"].result)
@@ -129,7 +151,7 @@ def _run(context: Context, params: SeegNetworkParams) -> Network:
         )
         for node in linked.nodes
     ]
-    warnings = [*separated.result.warnings, *located.warnings, *linked.warnings]
+    warnings = [*separated.result.warnings, *located.warnings, *linked.warnings, *_crowded(ranked)]
     network = Network(
         frame=located.frame,
         sources=sorted(ranked, key=lambda s: s.reliability == "unreliable" and not s.out_strength),

@@ -136,7 +136,7 @@ def _in_channels(context: Context, params: SpikesParams) -> _Detected:
 
 
 def _in_sources(context: Context, params: SpikesParams) -> _Detected:
-    sources = sources_of(context.job("sources"))
+    sources = sources_of(context.job("sources"), params.components)
     rows = sources.rows(params.components)
     names, data = [sources.names[row] for row in rows], sources.courses[rows]
     spikes = _detect(data, sources.timeline, params)
