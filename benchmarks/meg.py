@@ -76,7 +76,7 @@ def sim2(args):
     error, radius, reliable = np.array([row for run in runs for row in run[1]]).T
     print(f"leader first: {sum(run[2] for run in runs)} of {len(runs)}")
     print(
-        f"radius holds: {np.sum(error <= radius)} of {len(error)}, median {np.median(radius):.1f} mm"
+        f"radius holds: {np.sum(error <= radius)} of {len(error)}, median {np.median(radius):.1f}"
     )
     print(
         f"reliable: {reliable.sum():.0f}, the worst {error[reliable > 0].max(initial=0):.1f} mm off"
@@ -112,10 +112,9 @@ def compare(runs, score):
     table = table[np.isfinite(table).all(axis=1)]
     if len(table) < 3:
         return
+    friedman = stats.friedmanchisquare(*table.T).pvalue
     medians = ", ".join(f"{m} {v:.3f}" for m, v in zip(methods, np.median(table, 0), strict=True))
-    print(
-        f"{score}, n={len(table)}: {medians}; Friedman p={stats.friedmanchisquare(*table.T).pvalue:.2g}"
-    )
+    print(f"{score}, n={len(table)}: {medians}; Friedman p={friedman:.2g}")
     for i, j in combinations(range(len(methods)), 2):
         if (table[:, i] != table[:, j]).any():
             p_value = min(1, 3 * stats.wilcoxon(table[:, i], table[:, j]).pvalue)

@@ -129,7 +129,7 @@ def test_the_beamformer_is_mnes(orientation, norm):
     assert kurtosis_map(beamformer, gain, centred) == pytest.approx(expected, abs=0.01)
     centred[100] *= 300
     assert kurtosis_map(beamformer, gain, centred).min() > 50
-    assert kurtosis_map(beamformer, gain, centred, 2) == pytest.approx(expected, abs=0.7)
+    assert kurtosis_map(beamformer, gain, centred, 2) == pytest.approx(expected, rel=0.3)
 
 
 def test_local_maxima_count_diagonal_neighbours():
