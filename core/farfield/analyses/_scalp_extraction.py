@@ -20,6 +20,7 @@ from farfield.io._recording import Recording
 from farfield.preprocessing._load import Signals, load_signals
 from farfield.preprocessing._params import SignalParams
 from farfield.preprocessing._rounding import rounding_covariance
+from farfield.report._page import counted
 from farfield.scalp import _paper
 from farfield.scalp._detector import BAND_HZ, RATE_HZ, make_detector
 from farfield.scalp._layout import Layout, make_layout
@@ -60,6 +61,7 @@ class _Outcome:
     latency_s: float | None
     n_epochs: int
     trials: list[Trial]
+    n_outlying: int = 0
 
 
 def _check_epochs(count: int, triggers: int, params: ExtractionParams, lost_to: str) -> None:
@@ -118,7 +120,7 @@ def _by_matched_filter(
     detector = make_detector(signals.data, timeline, whitening, layout)
     counts = [n for n in trials.epoch_counts(len(kept), _MOST_MATCHED_STEPS) if n < len(kept)]
     steps = [(o, rows[:n]) for o, rows in trials.orders(kept, amplitudes).items() for n in counts]
-    done = []
+    done: list[Trial] = []
     for order, rows in [*steps, ("unsorted", kept)]:
         progress(len(done) / (len(steps) + 1), "testing")
         trial, found = trials.matched_trial(
@@ -127,7 +129,9 @@ def _by_matched_filter(
         done.append(trial)
     trial.decisive = True
     electrode = trial.electrode if trial.validated else None
-    return _Outcome(electrode, found.p_value, found.values, found.latency_s, len(kept), done)
+    return _Outcome(
+        electrode, found.p_value, found.values, found.latency_s, len(kept), done, found.n_outlying
+    )
 
 
 def _by_ica(found: list[trials.IcaTrial], count: int, params: ExtractionParams) -> _Outcome:
@@ -226,8 +230,10 @@ def _run(context: Context, params: ExtractionParams) -> ExtractionResult:
     warnings = signals.warnings + scalp.layout_warnings(layout)
     if lost := len(onsets_s) - len(usable):
         warnings.append(f"{lost} of {len(onsets_s)} triggers meet an artefact, a gap or an end.")
+    if outcome.n_outlying:
+        warnings.append(f"The test leaves out {counted(outcome.n_outlying, 'outlying epoch')}.")
     if large := len(usable) - len(clean):
-        warnings.append(f"{large} epochs pass 150 µV, and are left out of the paper's trials.")
+        warnings.append(f"The paper's trials leave out {counted(large, 'epoch')} past 150 µV.")
     if level > 0.05 and params.detector == "ica":
         warnings.append("Below 440 Hz, Walsh's test is possible only at a level of 0.1, not 0.05.")
     return ExtractionResult(

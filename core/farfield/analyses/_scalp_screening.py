@@ -34,17 +34,16 @@ def _check(context: Context, params: scalp.ScalpParams) -> None:
 
 
 def _ranked(patterns: list[_screen.Pattern], layout: Layout) -> list[ScreenedPattern]:
-    described = [
+    return [
         ScreenedPattern(
             electrode=layout.peak(one.values),
             map=np.round(one.values / np.abs(one.values).max(), 3).tolist(),
             n_segments=one.n_segments,
             super_gaussian_share=round(one.n_peaked / one.n_segments, 3),
-            p_value=min(1, len(patterns) * max(one.p_peaked, one.p_polarity)),
+            p_value=p_value,
         )
-        for one in patterns
+        for p_value, one in _screen.rank_patterns(patterns)
     ]
-    return sorted(described, key=lambda one: (one.p_value, -one.super_gaussian_share))
 
 
 def _run(context: Context, params: scalp.ScalpParams) -> ScreeningResult:
@@ -53,16 +52,15 @@ def _run(context: Context, params: scalp.ScalpParams) -> ScreeningResult:
     settings = share(params, SignalParams, channel_type="eeg", **band)
     signals = load_signals(recording, None, settings, part_of(context.progress, 0, 0.5))
     scalp.check_channels(signals.montage.names)
-    layout, starts = make_layout(signals.montage.names), _screen.segment_starts(signals.timeline)
-    _screen.check_segments(len(starts))
-    length = round(_screen.SEGMENT_S * signals.timeline.sfreq_hz)
-    segments = signals.data[:, starts[:, None] + np.arange(length)]
+    layout = make_layout(signals.montage.names)
+    segments = _screen.cut_segments(signals.data, signals.timeline)
+    _screen.check_segments(segments.shape[1])
     quiet = _screen.quiet_segments(segments)
     _screen.check_segments(int(quiet.sum()))
     context.progress(0.5, "separating")
     rounding = rounding_covariance(recording, signals)
     found = _screen.find_patterns(segments[:, quiet], layout, rounding, params.seed)
-    patterns = _ranked([one for one in found if one.is_basal_temporal], layout)
+    patterns = _ranked(found, layout)
     others = [one.n_peaked / one.n_segments for one in found if not one.is_basal_temporal]
     p_value = patterns[0].p_value if patterns else 1.0
     return ScreeningResult(
@@ -71,7 +69,7 @@ def _run(context: Context, params: scalp.ScalpParams) -> ScreeningResult:
         p_value=p_value,
         channels=list(layout.names),
         screening=Screening(
-            n_segments=len(starts),
+            n_segments=len(quiet),
             n_set_aside=int(np.sum(~quiet)),
             gaussian_share=_screen.LEVEL,
             other_share=round(float(np.median(others)), 3) if others else None,

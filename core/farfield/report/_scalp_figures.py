@@ -38,7 +38,15 @@ def draw_map(axes: Axes, layout: Layout, values: Floats, named: bool = False) ->
     axes.plot([-0.12, 0, 0.12], [1, 1.2, 1], color=FAINT, lw=1)
     size = (260 if named else 75) * min(1, 16 / len(places))
     axes.scatter(
-        *places.T, size, values[placed], cmap="RdBu_r", vmin=-1, vmax=1, ec=SOFT, lw=0.4, zorder=3
+        *places.T,
+        s=size,
+        c=values[placed],
+        cmap="RdBu_r",
+        vmin=-1,
+        vmax=1,
+        ec=SOFT,
+        lw=0.4,
+        zorder=3,
     )
     if named and len(places) <= _MOST_NAMED:
         for (x, y), name in zip(places, np.array(layout.labels)[placed], strict=True):

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage, signal
 
-from farfield._types import Floats, Ints
+from farfield._types import Bools, Floats, Ints
 from farfield.preprocessing._timeline import Timeline
 from farfield.scalp._background import divide_out, learn_background
 from farfield.scalp._layout import Layout
@@ -24,6 +24,7 @@ _WIDTHS_S = (0.006, 0.011, 0.02, 0.036)
 _LATEST_S, _USUAL_LATENCY_S = 0.05, 0.008
 _STRENGTHS = np.array([12.0, 40.0, 150.0, 1000.0])
 """A source's squared size, in standard errors."""
+_OUTLYING = 4.0
 _SHIFTS_S, _OWN_S = 20.0, 0.2
 
 
@@ -36,6 +37,8 @@ class Detection:
     latency_s: float
     values: Floats
     """(channels,): the map at the peak, in the data's unit."""
+    n_outlying: int
+    """The epochs that were left out."""
 
     @property
     def p_value(self) -> float:
@@ -124,6 +127,12 @@ def _epoch_scores(detector: Detector, samples: Ints) -> Floats:
     return (np.moveaxis(matched, 1, 3) @ detector.scoring.mT[:, None]).astype(np.float32)
 
 
+def _outlying(scores: Floats, weights: Floats) -> Bools:
+    """Epochs with a transient far above the others', so that a few cannot pass for a source."""
+    energy = np.square(scores).sum(axis=3).max(axis=(0, 2)) / np.square(weights, dtype=float)
+    return energy > _OUTLYING * np.median(energy)
+
+
 def _pooled(logs: Floats, axis: int | tuple[int, ...]) -> Floats:
     """log Σ exp, several times faster than SciPy's."""
     top = logs.max(axis, keepdims=True)
@@ -174,6 +183,8 @@ def _shifted(detector: Detector, samples: Ints, errors: Floats) -> Floats:
 def detect(detector: Detector, samples: Ints, rng: np.random.Generator) -> Detection:
     """`samples` are the triggers."""
     scores, prior = _epoch_scores(detector, samples), _latency_prior(detector)
+    outlying = _outlying(scores, detector.weights[samples])
+    scores, samples = scores[:, ~outlying], samples[~outlying]
     models, count, lags, axes = scores.shape
     errors = np.sqrt(count * np.mean(scores**2, axis=(1, 2, 3))) + np.finfo(np.float32).tiny
     scores = scores.reshape(models, count, -1) / errors[:, None, None]
@@ -196,4 +207,5 @@ def detect(detector: Detector, samples: Ints, rng: np.random.Generator) -> Detec
         float((1 + np.sum(shifted >= signs.observed[0])) / (1 + len(shifted))),
         float(detector.lags[best[2]] / detector.sfreq_hz),
         values / detector.weights[samples].sum(),
+        int(outlying.sum()),
     )

@@ -37,12 +37,15 @@ class Layout:
         return self.names[int(np.abs(values).argmax())]
 
     def is_basal_temporal(self, values: Floats) -> bool:
-        """Whether a map, less its median, peaks on a temporal electrode, and on one side only."""
+        """Whether a map peaks on a temporal electrode, and on one side only.
+
+        The median is taken off first, for the reference. The map's label must be temporal too.
+        """
         centred = values - np.median(values)
         best = int(np.abs(centred).argmax())
         opposite = self.temporal & (self.directions[:, 0] * self.directions[best, 0] < 0)
         mirrored = centred[opposite] * centred[best] > _MOST_ON_OTHER_SIDE * centred[best] ** 2
-        return bool(self.temporal[best] and not mirrored.any())
+        return bool(self.temporal[[best, np.abs(values).argmax()]].all() and not mirrored.any())
 
     def smoothness(self, width: float) -> Floats:
         """The correlation between electrodes of a field that varies over `width` head radii."""

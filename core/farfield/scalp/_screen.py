@@ -46,6 +46,12 @@ def segment_starts(timeline: Timeline) -> Ints:
     return np.concatenate(starts)
 
 
+def cut_segments(data: Floats, timeline: Timeline) -> Floats:
+    """(channels, segments, times)."""
+    length = round(SEGMENT_S * timeline.sfreq_hz)
+    return data[:, segment_starts(timeline)[:, None] + np.arange(length)]
+
+
 def check_segments(count: int) -> None:
     if count < FEWEST_SEGMENTS:
         raise InputError(
@@ -80,7 +86,9 @@ def _pattern(segments: Floats, values: Floats, layout: Layout, rng: np.random.Ge
     )
 
 
-def find_patterns(segments: Floats, layout: Layout, rounding: Floats, seed: int) -> list[Pattern]:
+def find_patterns(
+    segments: Floats, layout: Layout, rounding: Floats | None, seed: int
+) -> list[Pattern]:
     """Every component of both halves of quiet (channels, segments, times)."""
     rng, patterns = np.random.default_rng(seed), []
     for half in (0, 1):
@@ -91,3 +99,10 @@ def find_patterns(segments: Floats, layout: Layout, rounding: Floats, seed: int)
         for row, values in zip(ica.unmixing, ica.mixing.T, strict=True):
             patterns.append(_pattern(np.tensordot(row, tested, 1), values, layout, rng))
     return patterns
+
+
+def rank_patterns(patterns: list[Pattern]) -> list[tuple[float, Pattern]]:
+    """The basal temporal ones, the likeliest first, with p-values corrected for their number."""
+    basal = [one for one in patterns if one.is_basal_temporal]
+    basal.sort(key=lambda one: max(one.p_peaked, one.p_polarity))
+    return [(min(1, len(basal) * max(one.p_peaked, one.p_polarity)), one) for one in basal]
