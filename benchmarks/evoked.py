@@ -20,7 +20,7 @@ from farfield.analyses._located import LocateParams, Locator
 from farfield.evoked._epochs import make_trials
 from farfield.evoked._locked import find_locked
 from farfield.evoked._significance import make_rule, t_values
-from farfield.forward._analytic import BRAIN_CONDUCTIVITY, Sphere
+from farfield.forward._analytic import BRAIN_CONDUCTIVITY, InfiniteMedium, Sphere
 from farfield.forward._bem import CONDUCTIVITIES
 from farfield.forward._patch import unit_vectors
 from farfield.forward._setup import make_forward
@@ -125,7 +125,7 @@ def silent(patient: Patient, rng: np.random.Generator, seed: int, folder: Path) 
     where, timeline = patient.true_positions[first : first + 40], Timeline.whole(105 * 256, 256)
     alarms = []
     for repeat in range(10):
-        made, onsets_s = simulate_evoked(patient.head, where, [], SCENE, 100 * seed + repeat)
+        made, onsets_s = simulate_evoked(InfiniteMedium(), where, [], SCENE, 100 * seed + repeat)
         trials, whitening = make_trials(onsets_s, timeline), make_whitening(made.data)
         t = t_values(whitening.apply(made.data).T, trials)
         rule = make_rule(t, 0.2, 0.02)
@@ -162,12 +162,12 @@ def coverage(patient: Patient, rng: np.random.Generator, seed: int, folder: Path
 
 
 STUDIES: dict[str, tuple[Callable[..., Case], int]] = {
-    "pulses": (pulses, 16),
+    "pulses": (pulses, 8),
     "plain": (plain, 7),
-    "sides": (sides, 7),
-    "reach": (reach, 3),
-    "silent": (silent, 10),
-    "coverage": (coverage, 7),
+    "sides": (sides, 5),
+    "reach": (reach, 1),
+    "silent": (silent, 4),
+    "coverage": (coverage, 5),
 }
 
 

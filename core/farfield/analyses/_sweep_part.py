@@ -101,7 +101,10 @@ def _middles(geometry: Geometry) -> Floats:
 def _reference(context: Context, contacts: Contacts, component: str | None) -> _Reference:
     given = context.job("sources")
     job = given.steps.get("evoked", given)
-    sources, separated = sources_of(job, [component] if component else None), Separated(separation_of(job))
+    sources, separated = (
+        sources_of(job, [component] if component else None),
+        Separated(separation_of(job)),
+    )
     wanted = list(sources.chosen)
     if job.kind == "evoked":
         responses = EvokedResult.model_validate(job.result).responses

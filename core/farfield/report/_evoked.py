@@ -198,7 +198,7 @@ def _component_blocks(network: EvokedNetwork) -> list[Block]:
     ]
     text = (
         f"The rule of López-Madrona 2023 passes {len(passed)} of {len(network.components)} "
-        "components. Noise often passes that rule too, and one source may reach many components."
+        "components. That rule bounds no rate of false alarms, and one source may reach many."
     )
     table = Table(["Component", "Map", "Significant (ms)", "Largest t", "p"], rows, (3, 4))
     return [Paragraph(text), table] if rows else [Paragraph(text)]
