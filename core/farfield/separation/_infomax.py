@@ -21,6 +21,12 @@ _LONGEST_STEP = 0.5
 _LEAST_CURVATURE = 0.02
 _CURVATURE_EVERY = 10
 _COARSE_SAMPLES_PER_COMPONENT = 100
+# Between nearly Gaussian components the loss is flat, and further steps only fit the sample's own
+# noise. That is worth n²/2 in log likelihood, so the descent ends once its steps win a small share
+# of it. Steps that cost next to nothing are taken anyway.
+_PLATEAU_STEPS = 8
+_PLATEAU_SHARE = 0.005
+_FREE_MULTIPLICATIONS = 5e9
 
 
 @dataclass(frozen=True)
@@ -124,13 +130,17 @@ def _descend(
     history: deque[tuple[Floats, Floats]] = deque(maxlen=_MEMORY)
     at = objective.moments(unmixing, with_curvature=True)
     curved = at
+    gains: deque[float] = deque(maxlen=_PLATEAU_STEPS)
+    least_gain = _PLATEAU_SHARE * unmixing.size / (2 * objective.count)
+    free_steps = max(_PLATEAU_STEPS, _FREE_MULTIPLICATIONS / (unmixing.size * objective.count))
     for iteration in range(max_iter + 1):
         if not np.array_equal(latest := objective.signs(at, signs), signs):
             signs = latest
             history.clear()
         gradient = objective.gradient(at, signs)
-        largest = float(np.abs(gradient).max())
-        if largest < tolerance or iteration == max_iter:
+        flat = iteration >= free_steps and np.mean(gains) < least_gain
+        converged = bool(flat or np.abs(gradient).max() < tolerance)
+        if converged or iteration == max_iter:
             break
         progress(iteration / max_iter, "separating")
         curved = at if at.ttyy is not None else curved
@@ -147,9 +157,10 @@ def _descend(
                 break
             step /= min(overshoot, 10)
         unmixing = moved
+        gains.append(abs(float(np.vdot(step, gradient + change / 2))))
         if overshoot > 1e-3:
             history.append((step, change))
-    return Rotation(unmixing, largest < tolerance, iteration), signs
+    return Rotation(unmixing, converged, iteration), signs
 
 
 def infomax(
@@ -163,7 +174,8 @@ def infomax(
 ) -> Rotation:
     """Unmix whitened (samples, components), first on random subsets and at last on all samples.
 
-    It has converged when no entry of the relative gradient exceeds `tolerance`.
+    It has converged when no entry of the relative gradient exceeds `tolerance`, or when steps no
+    longer raise the likelihood by a meaningful amount.
     """
     count, size = white.shape
     rng = np.random.default_rng(seed)
