@@ -45,11 +45,11 @@ def _network(patient: Patient, rng: Generator) -> list[Patch]:
 
 
 STUDIES: dict[str, tuple[int, Callable[[Patient, Generator], list[Patch]]]] = {
-    "clear": (28, lambda p, rng: [_patch(p.place(rng, 12, 22, True), rng, 3, 8)]),
-    "weak": (42, lambda p, rng: [_patch(p.place(rng, 12, 22, True), rng, 1, 2)]),
-    "anywhere": (56, lambda p, rng: [_patch(p.place(rng, 4, 35, None), rng, 1.5, 10)]),
+    "clear": (21, lambda p, rng: [_patch(p.place(rng, 12, 22, True), rng, 3, 8)]),
+    "weak": (35, lambda p, rng: [_patch(p.place(rng, 12, 22, True), rng, 1, 2)]),
+    "anywhere": (35, lambda p, rng: [_patch(p.place(rng, 4, 35, None), rng, 1.5, 10)]),
     "network": (21, _network),
-    "none": (28, lambda p, rng: []),
+    "none": (21, lambda p, rng: []),
 }
 
 
@@ -67,7 +67,9 @@ def run_case(study: str, params: dict[str, Any], cache: Path, seed: int) -> Case
         folder = Path(name)
         (folder / "cache").symlink_to(cache)
         inputs = patient.record(folder, patches, scene, int(rng.integers(2**32)))
-        result = run_locally("seeg-network", inputs, params, folder=folder).result
+        result = run_locally(
+            "seeg-network", inputs, {"markers": False} | params, folder=folder
+        ).result
     assert result is not None
     truth = np.array([patch.position for patch in patches]).reshape(-1, 3) * 1e3
     for source in result["sources"]:
@@ -125,7 +127,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", default=list(STUDIES), help=", ".join(STUDIES))
     parser.add_argument("--params", type=json.loads, default={}, help="of the workflow, as JSON")
-    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument(
+        "--first-seed", type=int, default=100, help="lower ones were used in tuning"
+    )
     parser.add_argument("--cases", type=int, help="for each study")
     parser.add_argument("--processes", type=int, default=os.cpu_count())
     parser.add_argument("--log", type=Path, default=os.devnull, help="a JSON line for each case")
