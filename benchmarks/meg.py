@@ -46,6 +46,7 @@ def scattered(rng):
 def sim2_run(args, seed):
     """Each method's errors, each listed source's error and radius, and whether S1 came first."""
     own = {"sources": scattered(np.random.default_rng(seed))} if args.scattered else {}
+    own["snr_db"] = args.snr
     with tempfile.TemporaryDirectory() as name:
         simulation, inputs = simulate(args.array, Path(name), args.duration, seed=seed, **own)
         found = run_locally("meg-network", inputs, folder=Path(name)).result["sources"]
@@ -149,6 +150,7 @@ if __name__ == "__main__":
     parser.add_argument("--runs", type=int, default=6)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--duration", type=float, default=120, help="seconds")
+    parser.add_argument("--snr", type=float, default=-5, help="dB")
     parser.add_argument("--scattered", action="store_true", help="random places and delays")
     arguments = parser.parse_args()
     {"sim2": sim2, "methods": methods}[arguments.study](arguments)

@@ -50,6 +50,23 @@ def test_sim2_on_the_real_array(data, tmp_path):
         assert min(match["correlation"] for match in score["matches"]) > 0.7
 
 
+def test_mixed_sensors_of_reduced_rank(data, tmp_path):
+    simulation = simulate(
+        tmp_path, data / "meg/test-ave.fif.gz", scenario="sim1", head="sphere", duration_s=30
+    )
+    raw = samples_of(simulation)
+    scales = np.where(np.array(raw.get_channel_types()) == "grad", 100, 1)[:, None]
+    scaled = raw.get_data() / scales
+    kept = np.linalg.eigh(scaled @ scaled.T)[1][:, -70:]
+    inputs = {
+        "recording": save(tmp_path / "a_raw.fif", scales * kept @ (kept.T @ scaled), raw.info)
+    }
+    job = run_locally("meg-network", inputs, FAST, folder=tmp_path)
+    assert job.steps["separation"].result["rank"] == 70
+    for method in ("ica", "lcmv"):
+        assert max(errors_mm(simulation.result, job.result["sources"], method)) < 5
+
+
 def test_a_heart_and_blinks_alone_give_no_source(tmp_path):
     assert analyse(simulate(tmp_path, sources=[]), tmp_path).result["sources"] == []
 
@@ -69,6 +86,20 @@ def test_a_regular_focus_is_no_heart_and_survives_projectors(tmp_path):
     assert [source["method"] for source in sources] == ["ica", "lcmv"]
     for source in sources:
         assert np.linalg.norm(source["position_mm"] - place * 1e3) < 4
+
+
+def test_an_ecg_names_the_heart_in_scalp_eeg(tmp_path):
+    rng = np.random.default_rng(0)
+    beats, spikes = (
+        spike_train(np.linspace(1, 39, count), np.ones(count), 8000, 200) for count in (46, 40)
+    )
+    maps = rng.standard_normal((12, 2))
+    eeg = 8 * maps @ [beats, spikes] + rng.standard_normal((12, 8000))
+    info = mne.create_info([*(f"E{k}" for k in range(12)), "ECG"], 200, ["eeg"] * 12 + ["ecg"])
+    inputs = {"recording": save(tmp_path / "a_raw.fif", 1e-5 * np.vstack([eeg, 50 * beats]), info)}
+    components = run_locally("separation", inputs, folder=tmp_path).result["components"]
+    labels = {one["label"]: one["n_spikes"] for one in components if one["label"] != "background"}
+    assert labels == pytest.approx({"heart": 46, "spiking": 40}, abs=1)
 
 
 def test_the_papers_settings_keep_the_kurtosis_peak(tmp_path):

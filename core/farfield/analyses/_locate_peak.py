@@ -83,7 +83,7 @@ def check_peak(context: Context, params: LocalizationParams) -> None:
     _supplied(context, montage.inputs, montage.matrix)
     if context.has("events") and recording.conditions:
         raise InputError("An evoked file is already averaged. Leave out the input 'events'.")
-    if context.has("events"):
+    if not recording.conditions:
         _onsets(context, recording, params)
 
 

@@ -62,7 +62,7 @@ class LocalizationParams(PeakParams, BeamformerParams, LocateParams, SignalParam
 class VirtualElectrode(Answer):
     name: str
     position_mm: Point
-    """The user's point, or the peak of the kurtosis map."""
+    """The user's point, or the point of the kurtosis map that led to the source."""
     kurtosis: float
     """0 for a Gaussian."""
     n_spikes: int

@@ -13,7 +13,7 @@ from farfield.io._contacts import Contacts, LeftOut
 from farfield.io._export_ica import write_ica_fif
 from farfield.io._recording import INTRACRANIAL, Recording
 from farfield.localization import _measured
-from farfield.localization._outside import projector_vectors
+from farfield.localization._outside import projector_vectors, type_scales
 from farfield.localization._seeg import remote_dipoles
 from farfield.preprocessing._geometry import locate_montage
 from farfield.preprocessing._load import Signals, load_signals
@@ -101,10 +101,8 @@ def _check_length(samples: int, components: int) -> None:
 
 
 def signal_scales(signals: Signals) -> Floats:
-    """Each channel's type's typical size, so that magnetometers and gradiometers weigh alike."""
     spread = np.array([row[::7].std(dtype=float) for row in signals.data])
-    types = np.array(["seeg" if kind in INTRACRANIAL else kind for kind in signals.types])
-    return np.array([np.sqrt(np.mean(spread[types == kind] ** 2)) or 1.0 for kind in types])
+    return type_scales(spread**2, ["seeg" if k in INTRACRANIAL else k for k in signals.types])
 
 
 def _dipoles(

@@ -15,7 +15,7 @@ from farfield._types import Floats, Ints
 from farfield.localization._fit import Model
 from farfield.localization._lcmv import Beamformer
 from farfield.localization._measured import MeasuredMap
-from farfield.localization._own_map import SAME_MAP, OwnMap, own_map
+from farfield.localization._own_map import SAME_MAP, OwnMap, dipoles_within, own_map
 from farfield.preprocessing._timeline import Timeline
 from farfield.separation._labels import Verdict, janca_train, judge
 from farfield.separation._locked import locked_patterns
@@ -89,22 +89,40 @@ class FocusSearch:
             self.model.lead, self.beamformer.whitener, self.to_rows, focus.measured, start
         )
 
-    def settled(self, candidates: list[Focus]) -> list[Focus]:
-        """One focus for each source, heard through a filter that is deaf to the others."""
+    def _nearest(self, position: Floats) -> int:
+        return int(np.linalg.norm(self.model.lead.space.points - position, axis=1).argmin())
+
+    def _sources(self, candidates: list[Focus]) -> list[tuple[OwnMap, int]]:
+        """The distinct dipoles behind the peaks, each with the point that led to it.
+
+        A source that always fires with another can be cancelled and have no peak. It still shows
+        in the other's mean spike.
+        """
+        kept: list[tuple[OwnMap, int]] = []
+
+        def keep(own: OwnMap, point: int) -> bool:
+            apart = all(abs(own.white @ other.white) < SAME_MAP for other, _ in kept)
+            if is_new := own.gof > _LEAST_FIT and apart and len(kept) < _MOST_FOCI:
+                kept.append((own, point))
+            return is_new
+
         fits = sorted(
             ((self._own(one, one.peak), one) for one in candidates), key=lambda p: -p[0].gof
         )
-        kept: list[tuple[OwnMap, Focus]] = []
-        for own, focus in fits:
-            apart = all(abs(own.white @ other.white) < SAME_MAP for other, _ in kept)
-            if own.gof > _LEAST_FIT and apart and len(kept) < _MOST_FOCI:
-                kept.append((own, focus))
-        if not kept:
+        for focus in [focus for own, focus in fits if keep(own, focus.peak)]:
+            whitener = self.beamformer.whitener
+            for own in dipoles_within(self.model.lead, whitener, self.to_rows, focus.measured):
+                keep(own, self._nearest(own.position))
+        return kept
+
+    def settled(self, candidates: list[Focus]) -> list[Focus]:
+        """One focus for each source, heard through a filter that is deaf to the others."""
+        if not (sources := self._sources(candidates)):
             return []
-        filters = self.beamformer.nulling(np.array([own.dipole_map for own, _ in kept]))
+        filters = self.beamformer.nulling(np.array([own.dipole_map for own, _ in sources]))
         found = []
-        for (own, first), weights in zip(kept, filters, strict=True):
-            if again := self._focus(first.peak, weights):
-                start = np.linalg.norm(self.model.lead.space.points - own.position, axis=1).argmin()
-                found.append(replace(again, measured=self._own(again, int(start)).measured))
+        for (own, point), weights in zip(sources, filters, strict=True):
+            if focus := self._focus(point, weights):
+                measured = self._own(focus, self._nearest(own.position)).measured
+                found.append(replace(focus, measured=measured))
         return found

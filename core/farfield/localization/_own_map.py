@@ -58,7 +58,7 @@ def own_map(
     )
 
 
-def _dipoles_within(
+def dipoles_within(
     lead: LeadField, whitener: Floats, to_rows: Floats, measured: MeasuredMap
 ) -> list[OwnMap]:
     """One fit for each source that the map's patterns hold."""
@@ -80,7 +80,7 @@ def untangled(
     fits = [
         (k, fit)
         for k, one in enumerate(maps)
-        for fit in _dipoles_within(lead, whitener, to_rows, one)
+        for fit in dipoles_within(lead, whitener, to_rows, one)
     ]
     sources: list[Floats] = []
     offered: dict[tuple[int, int], OwnMap] = {}

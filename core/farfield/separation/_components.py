@@ -101,7 +101,7 @@ def _choose(verdicts: list[Verdict]) -> list[int]:
         for row, one in epileptic
         if one.label == "spiking"
     )
-    return list(dict.fromkeys(key[-1] for key in [*discharges[:_MOST_DISCHARGES], *spiking]))
+    return list(dict.fromkeys(int(key[-1]) for key in [*discharges[:_MOST_DISCHARGES], *spiking]))
 
 
 def find_components(

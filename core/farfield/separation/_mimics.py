@@ -73,7 +73,7 @@ class Mimics:
         usual = np.median(intervals)
         steady = np.mean(np.abs(intervals / usual - 1) < 0.2) > 0.6
         like_pulse = steady and _BEAT_INTERVALS_S[0] < usual < _BEAT_INTERVALS_S[1]
-        if like_pulse and (outside < inside or inside > 0.5):
+        if like_pulse and (outside < min(inside, 0.25) or inside > 0.75):
             return f"It beats {60 / usual:.0f} times a minute, with no dipole in the brain."
         if outside < min(0.1, inside / 2):
             return "Its field comes from the chest."
