@@ -45,7 +45,9 @@ class Layout:
         best = int(np.abs(centred).argmax())
         opposite = self.temporal & (self.directions[:, 0] * self.directions[best, 0] < 0)
         mirrored = centred[opposite] * centred[best] > _MOST_ON_OTHER_SIDE * centred[best] ** 2
-        return bool(self.temporal[[best, np.abs(values).argmax()]].all() and not mirrored.any())
+        return bool(
+            self.temporal[best] and self.temporal[np.abs(values).argmax()] and not mirrored.any()
+        )
 
     def smoothness(self, width: float) -> Floats:
         """The correlation between electrodes of a field that varies over `width` head radii."""
