@@ -63,6 +63,8 @@ class Provenance(Shown):
     steps: dict[str, uuid.UUID]
     parents: list[uuid.UUID]
     """The jobs whose results this one reads: its inputs and its steps."""
+    reused_from: uuid.UUID | None = None
+    """The earlier, equal job that computed this result. It may since have been deleted."""
     versions: dict[str, str] | None = None
     worker: str | None = None
     attempt: int | None = None

@@ -9,7 +9,7 @@ from pydantic.json_schema import JsonSchemaMode, models_json_schema
 
 from farfield._types import Given
 from farfield.analyses._kind import JobKind
-from farfield.analyses._registry import KINDS
+from farfield.analyses._registry import KINDS, offered
 from farfield.io._uploads import UPLOADS
 from farfield_api._problems import MEDIA_TYPE, Problem
 
@@ -38,7 +38,7 @@ def _add_schemas(
 
 
 def _describe_kinds(document: dict[str, Any]) -> None:
-    models = {name: _request_model(kind) for name, kind in KINDS.items()}
+    models = {name: _request_model(kind) for name, kind in offered().items()}
     requests = _add_schemas(document, models, "validation", "request")
     mapping = {name: reference["$ref"] for name, reference in requests.items()}
     document["paths"]["/v1/jobs"]["post"]["requestBody"]["content"]["application/json"] = {
@@ -52,7 +52,7 @@ def _describe_kinds(document: dict[str, Any]) -> None:
                 "description": kind.summary,
                 "value": {"kind": name, **kind.example},
             }
-            for name, kind in KINDS.items()
+            for name, kind in offered().items()
         },
     }
     del document["components"]["schemas"]["NewJob"]

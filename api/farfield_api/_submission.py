@@ -8,7 +8,7 @@ from fastapi import HTTPException
 from sqlalchemy.orm import Session
 
 from farfield.analyses._kind import JobKind
-from farfield.analyses._registry import KINDS
+from farfield.analyses._registry import offered
 from farfield_api._access import Access, Caller
 from farfield_api._planning import Planned
 from farfield_api._validation import validated
@@ -29,9 +29,9 @@ class _Pin:
 
 
 def submit(caller: Caller, name: str, inputs: dict[str, Any], params: dict[str, Any]) -> uuid.UUID:
-    kind = KINDS.get(name)
-    if kind is None:
-        raise HTTPException(422, f"kind: must be one of {', '.join(KINDS)}; got {name[:80]!r}.")
+    kinds = offered()
+    if (kind := kinds.get(name)) is None:
+        raise HTTPException(422, f"kind: must be one of {', '.join(kinds)}; got {name[:80]!r}.")
     roles = {role: id for role, id in validated(kind.inputs, inputs, "inputs") if id is not None}
     settings = validated(kind.params, params, "params")
     with caller.access() as access:

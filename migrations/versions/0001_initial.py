@@ -87,6 +87,7 @@ def upgrade() -> None:
         sa.Column("heartbeat_at", sa.DateTime(timezone=True), nullable=True),
         sa.Column("started_at", sa.DateTime(timezone=True), nullable=True),
         sa.Column("finished_at", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("fingerprint", sa.Text(), nullable=True),
         sa.Column("result", sa.JSON(none_as_null=True), nullable=True),
         sa.Column("provenance", sa.JSON(none_as_null=True), nullable=False),
         sa.ForeignKeyConstraint(
@@ -100,6 +101,7 @@ def upgrade() -> None:
         ),
         sa.PrimaryKeyConstraint("id", name="pk_jobs"),
     )
+    op.create_index("ix_jobs_fingerprint", "jobs", ["fingerprint"])
     op.create_index("ix_jobs_subject_id", "jobs", ["subject_id"])
     op.create_index(
         "ix_jobs_unfinished",

@@ -31,8 +31,6 @@ log = logging.getLogger(__name__)
 class Limits:
     seconds: float
     memory_bytes: int
-    threads: int = 1
-    """Of linear algebra. Threads that outnumber the cores wait for each other at every call."""
 
 
 class RefusedError(Exception):
@@ -110,8 +108,8 @@ class Sandbox:
     def _start_template(self) -> None:
         self._control, theirs = socket.socketpair()
         with theirs:
-            threads = os.environ.get("OMP_NUM_THREADS") or str(self._limits.threads)
-            defaults = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), threads)
+            # BLAS's own threads spin beside other jobs, and their number changes the rounding.
+            defaults = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
             environment = defaults | os.environ
             command = [sys.executable, "-Pc", _SERVE, self._module]
             self._template = subprocess.Popen(

@@ -143,6 +143,8 @@ class Job(Resource):
     heartbeat_at: Mapped[datetime | None]
     started_at: Mapped[datetime | None]
     finished_at: Mapped[datetime | None]
+    fingerprint: Mapped[str | None] = mapped_column(index=True)
+    """Of all that the result depends on. Only a result that may be reused has one."""
     result: Mapped[dict[str, Any] | None] = mapped_column(deferred=True)
     provenance: Mapped[dict[str, Any]] = mapped_column(deferred=True)
 

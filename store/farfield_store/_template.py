@@ -1,6 +1,6 @@
 """The far side of `_sandbox`: import a module once, then fork a child for each call.
 
-The template computes nothing itself, so each child starts clean. It gets each call's pipe over a
+The template runs no call itself, so each child starts clean. It gets each call's pipe over a
 control socket. When that closes, its parent has ended, and it kills the children that are left.
 """
 
@@ -75,6 +75,8 @@ def _be_child(module: ModuleType, descriptor: int) -> NoReturn:
 
 def serve(module_name: str) -> None:
     module = importlib.import_module(module_name)
+    if hasattr(module, "warm_up"):
+        module.warm_up()
     control = socket.socket(fileno=sys.stdin.fileno())
     children: set[int] = set()
     while True:

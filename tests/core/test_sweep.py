@@ -39,7 +39,7 @@ def test_recovery_fades_as_the_near_contacts_go(inputs, tmp_path):
     assert result["growing"][-1]["n_channels"] == result["shrinking"][0]["n_channels"] == 42
     assert result["shrinking"][0]["correlation"] > 2 * result["shrinking"][-1]["correlation"]
     assert result["shrinking"][0]["evoked_correlation"] > 0.8
-    assert [len(parts), sum(len(part.artifacts) for part in parts)] == [4, 0]
+    assert [len(parts), sum(len(part.artifacts) for part in parts)] == [2, 0]
     assert len(job.artifacts["sweep.tsv"].read_text().splitlines()) == 15
 
     # A named component of an earlier separation needs no events.

@@ -104,9 +104,15 @@ def test_openapi_types_every_kind_and_has_a_valid_example(stack):
     answer = document["paths"]["/v1/jobs/{id}/result"]["get"]["responses"]["200"]
     results = {s["title"]: s for s in answer["content"]["application/json"]["schema"]["anyOf"]}
     for name, kind in KINDS.items():
+        assert set(follow(results[name]["$ref"])) >= set(kind.result.model_fields)
+        if kind.step_only:
+            assert name not in body["schema"]["discriminator"]["mapping"] | body["examples"]
+            refusal = stack.http.post("/v1/jobs", json={"kind": name, "inputs": {}})
+            assert refusal.status_code == 422
+            assert refusal.json()["detail"].startswith("kind: must be one of")
+            continue
         request = follow(body["schema"]["discriminator"]["mapping"][name])
         assert set(follow(request["params"]["anyOf"][0]["$ref"])) == set(kind.params.model_fields)
-        assert set(follow(results[name]["$ref"])) >= set(kind.result.model_fields)
         example = body["examples"][name]["value"]
         kind.inputs.model_validate(example["inputs"])
         kind.params.model_validate(example.get("params") or {})

@@ -3,7 +3,6 @@
 import logging
 import os
 import socket
-import sys
 import threading
 from typing import Any
 
@@ -12,31 +11,35 @@ from celery import signals
 from farfield_store import _jobs, _workers
 from farfield_store._errors import SetupError
 from farfield_store._queue import WAKE
-from farfield_store._sandbox import Limits, Sandbox
+from farfield_store._sandbox import DiedError, Limits, Sandbox
 from farfield_store._schema import require_current_schema
 from farfield_store._settings import Settings
 from farfield_store._store import Store
 from farfield_worker._attempt import Attempt
+from farfield_worker._reuse import Software
 
 _RECONCILE_S = 2.0
 
 log = logging.getLogger(__name__)
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-
-
 class _Worker:
     def __init__(self, store: Store) -> None:
         settings = store.settings
-        threads = max(1, _cores() // settings.worker_jobs)
-        limits = Limits(settings.max_job_seconds, settings.max_job_memory_bytes, threads)
+        limits = Limits(settings.max_job_seconds, settings.max_job_memory_bytes)
         self.name = f"{os.getpid()}@{socket.gethostname()}"
         self._store = store
         self._sandbox = Sandbox("farfield_worker._compute", limits, settings.worker_jobs)
+        self._software = Software.installed()
         self._stopping = threading.Event()
         self._busy: set[_jobs.Claim] = set()
+
+    def wait_until_warm(self) -> None:
+        """A worker is announced only once a job would start at once."""
+        try:
+            self._sandbox.call("ready")
+        except DiedError:
+            raise SetupError("The analyses could not be loaded. The log above shows why.") from None
 
     def work(self) -> None:
         """Run jobs until none is ready, so that a step follows the one before it at once."""
@@ -50,7 +53,7 @@ class _Worker:
                 self._store.queue.wake()
             self._busy.add(claim)
             try:
-                Attempt(self._store, claim, self._stopping).run(self._sandbox)
+                Attempt(self._store, claim, self._stopping, self._software).run(self._sandbox)
             finally:
                 self._busy.discard(claim)
 
@@ -97,6 +100,7 @@ def run_worker(settings: Settings) -> None:
     store = Store(settings)
     require_current_schema(store.engine)
     worker = _Worker(store)
+    worker.wait_until_warm()
     celery = store.queue.celery
 
     @celery.task(name=WAKE)

@@ -1,11 +1,8 @@
 """One attempt at one job: watch its child, and store how it ended."""
 
 import logging
-import platform
 import threading
 import time
-from functools import cache
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -19,21 +16,15 @@ from farfield_store._errors import ConflictError, is_disk_full
 from farfield_store._sandbox import DiedError, FaultError, OverLimitError, RefusedError, Sandbox
 from farfield_store._store import Store
 from farfield_store._tables import Artifact, Job, Revision, Upload
+from farfield_worker._reuse import Software, fingerprint, is_reusable, reuse
 
 _HEARTBEAT_S = 0.5
-_PACKAGES = ("farfield", "numpy", "scipy", "numba", "mne", "edfio", "nibabel", "openmeeg")
 
 log = logging.getLogger(__name__)
 
 
 class _InterruptedError(Exception):
     """The job is no longer ours, or the worker is stopping."""
-
-
-@cache
-def _versions() -> dict[str, str]:
-    versions = {name: metadata.version(name) for name in _PACKAGES}
-    return versions | {"python": platform.python_version()}
 
 
 def _add_upload(session: Session, job: Job, file: Staged, new: dict[str, Any]) -> None:
@@ -48,7 +39,10 @@ def _add_upload(session: Session, job: Job, file: Staged, new: dict[str, Any]) -
 
 
 class Attempt:
-    def __init__(self, store: Store, claim: _jobs.Claim, stopping: threading.Event) -> None:
+    def __init__(
+        self, store: Store, claim: _jobs.Claim, stopping: threading.Event, software: Software
+    ) -> None:
+        self._software = software
         self._store = store
         self._claim = claim
         self._stopping = stopping
@@ -91,15 +85,22 @@ class Attempt:
 
     def _compute(self, sandbox: Sandbox, output: Path) -> None:
         with self._store.transaction() as session:
-            job = session.get(Job, self._claim.job_id)
+            job = _jobs.held(session, self._claim)
             if job is None:
                 return
-            job.provenance = job.provenance | {"versions": _versions()}
+            job.provenance = job.provenance | {"versions": self._software.versions}
             described = Describer(session, self._store.blobs).job(job)
+            key = fingerprint(described, self._software)
+            if reuse(session, job, key):
+                return
         folder = self._store.settings.cache(self._claim.subject_id)
-        result, uploads = sandbox.call("compute", described, folder, output, watch=self._watch)
+        seats = self._store.settings.folder("seats")
+        result, uploads = sandbox.call(
+            "compute", described, folder, output, seats, watch=self._watch
+        )
         files = [Staged.of(path) for path in output.iterdir() if path.is_file()]
-        self._succeed(result, files, uploads)
+        reusable = is_reusable(described, result, files, uploads)
+        self._succeed(result, files, uploads, key if reusable else None)
 
     def _watch(self, note: tuple[float, str] | None) -> None:
         if self._lost.is_set() or self._stopping.is_set():
@@ -118,7 +119,11 @@ class Attempt:
                 log.warning("Job %s: the database missed a heartbeat.", self._claim.job_id)
 
     def _succeed(
-        self, result: dict[str, Any], files: list[Staged], uploads: list[dict[str, Any]]
+        self,
+        result: dict[str, Any],
+        files: list[Staged],
+        uploads: list[dict[str, Any]],
+        key: str | None,
     ) -> None:
         with self._store.transaction() as session:
             if job := _jobs.held(session, self._claim):
@@ -132,6 +137,7 @@ class Attempt:
                 named = {file.path.name: file for file in files}
                 for new in uploads:
                     _add_upload(session, job, named[new["artifact"]], new)
+                job.fingerprint = key
                 _jobs.succeed(job, result)
 
     def _fail(self, message: str) -> None:

@@ -4,13 +4,30 @@ import math
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from farfield._errors import InputError
+from farfield._threads import share_cores
+from farfield._types import no_progress
 from farfield.analyses._context import Context, NewUpload, StoredJob
 from farfield.analyses._registry import KINDS
+from farfield.connectivity._h2 import h2_by_lag
 from farfield.io._uploads import UPLOADS
+from farfield.separation._jacobi import diagonalize
 from farfield_store._template import tell
+from farfield_worker._seats import Seat
 
 REFUSALS = (InputError,)
+
+
+def warm_up() -> None:
+    """Compile or load the numba kernels in the template, so that no job has to."""
+    h2_by_lag(np.eye(2, 32), 1)
+    diagonalize(np.ones((2, 2, 2)), 1e-4, 1, no_progress)
+
+
+def ready() -> None:
+    """Returns once the template can fork."""
 
 
 def _report(share: float, stage: str) -> None:
@@ -27,9 +44,10 @@ def _inspected(new: NewUpload, cache: Path, output: Path) -> dict[str, Any]:
 
 
 def compute(
-    described: dict[str, Any], cache: Path, output: Path
+    described: dict[str, Any], cache: Path, output: Path, seats: Path
 ) -> tuple[dict[str, Any], list[dict[str, Any]]]:
     """The job's result, and the artifacts that are to become uploads."""
+    share_cores(Seat(seats).count_taken)
     job = StoredJob.model_validate(described)
     kind = KINDS.get(job.kind)
     if kind is None:

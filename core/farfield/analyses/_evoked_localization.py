@@ -99,5 +99,6 @@ KIND = JobKind(
     result=EvokedLocalizationResult,
     run=_run,
     check=_check,
+    step_only=True,
     example={"inputs": {"sources": "<evoked job id>", "electrodes": "<electrodes id>"}},
 )

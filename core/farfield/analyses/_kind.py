@@ -54,6 +54,8 @@ class JobKind(Generic[P, R]):
     plan: Callable[[Context, P], list[Step]] | None = None
     """A workflow's steps, made at submission. `run` is called once all have succeeded, and finds
     them in `context.steps`."""
+    step_only: bool = False
+    """Only a workflow may start it, so its inputs and parameters are no part of the API."""
 
     def resources(self) -> dict[str, str]:
         """Map each role to the kind of resource that fills it."""

@@ -52,3 +52,8 @@ _ALL: list[JobKind[Any, Any]] = [
 ]
 
 KINDS = {kind.name: kind for kind in _ALL}
+
+
+def offered() -> dict[str, JobKind[Any, Any]]:
+    """The kinds that users may submit."""
+    return {name: kind for name, kind in KINDS.items() if not kind.step_only}

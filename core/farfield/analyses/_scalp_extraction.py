@@ -259,5 +259,6 @@ KIND = JobKind(
     result=ExtractionResult,
     run=_run,
     check=_check,
+    step_only=True,
     example={"inputs": {"triggers": "<scalp-triggers job id>"}},
 )

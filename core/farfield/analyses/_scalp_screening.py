@@ -87,5 +87,6 @@ KIND = JobKind(
     result=ScreeningResult,
     run=_run,
     check=_check,
+    step_only=True,
     example={"inputs": {"recording": "<recording id>"}},
 )

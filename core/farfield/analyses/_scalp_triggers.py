@@ -207,5 +207,6 @@ KIND = JobKind(
     result=TriggersResult,
     run=_run,
     check=_check,
+    step_only=True,
     example={"inputs": {"recording": "<recording id>"}, "params": {"depth_channel": "B'1-B'2"}},
 )

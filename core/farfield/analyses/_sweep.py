@@ -32,8 +32,7 @@ from farfield.report._tsv import write_tsv
 
 _PRESETS = {"lopez-madrona-2023": PAPERS_TEST | {"n_radii": None}}
 _SPHERES: tuple[Sphere, ...] = ("growing", "shrinking")
-_ICAS_PER_PART = 6
-_MOST_PARTS = 16
+_ICAS_PER_PART = 25  # all but the first of a part start warm
 
 
 class SweepInputs(Given):
@@ -103,12 +102,16 @@ def _reference_steps(context: Context, params: SweepParams) -> list[Step]:
     ]
 
 
+def count_parts(n_icas: int) -> int:
+    return -(-n_icas // _ICAS_PER_PART)
+
+
 def _plan(context: Context, params: SweepParams) -> list[Step]:
     steps = _reference_steps(context, params)
     inputs = FILES if steps else FILES | {"sources": "sources"}
     after = {"sources": steps[-1].name} if steps else {}
     channels = len(select_channels(context.recording(), context.contacts(), params).montage.names)
-    n_parts = min(-(-min(params.n_radii or channels, channels) // _ICAS_PER_PART), _MOST_PARTS)
+    n_parts = count_parts(min(params.n_radii or channels, channels))
     for sphere in _SPHERES:
         for part in range(n_parts):
             settings = share(params, SweepPartParams, sphere=sphere, part=part, n_parts=n_parts)

@@ -17,6 +17,7 @@ from farfield.analyses._separated import Separated, separation_of
 from farfield.analyses._shafts import Position, channels_of, distances_mm, find_shafts
 from farfield.analyses._signals import sources_of
 from farfield.evoked._epochs import Trials, make_trials
+from farfield.evoked._nested import nested_icas
 from farfield.evoked._spheres import Sphere, correlations, share_of, subsets
 from farfield.io._contacts import Contacts
 from farfield.preprocessing._geometry import Geometry, locate_montage
@@ -24,8 +25,7 @@ from farfield.preprocessing._load import Signals, load_signals
 from farfield.preprocessing._params import SignalParams
 from farfield.preprocessing._rounding import rounding_covariance
 from farfield.preprocessing._selection import select_channels
-from farfield.separation._decompose import Method, Solver, decompose
-from farfield.separation._whitening import make_whitening
+from farfield.separation._decompose import Method, Solver
 
 _FEWEST_SAMPLES_PER_CHANNEL = 20
 
@@ -181,18 +181,18 @@ def _run(context: Context, params: SweepPartParams) -> SweepPartResult:
     centre_mm = params.centre_mm or to_mm(reference.position)
     target, trials = _aligned(reference, signals), _trials(reference, signals)
     every = subsets(distances_mm(_middles(geometry), centre_mm), params.sphere, params.n_radii)
-    own, points = share_of(every, params.part, params.n_parts), []
+    own = sorted(share_of(every, params.part, params.n_parts), key=lambda one: len(one.rows))
     solver = Solver(params.method, params.seed, max_iter=params.max_iter)
+    icas = nested_icas(signals.data, [geometry.rows[one.rows] for one in own], rounding, solver)
+    points = []
     for done, subset in enumerate(own):
         context.progress(0.1 + 0.9 * done / len(own), f"ICA of {len(subset.rows)} channels")
-        rows = geometry.rows[subset.rows]
-        data = signals.data[rows]
-        ica = decompose(data, make_whitening(data, rounding=rounding[np.ix_(rows, rows)]), solver)
+        ica = next(icas)
         whole, evoked = _likest(ica.courses, target, trials)
         points.append(
             SweepPoint(
                 radius_mm=round(subset.radius, 2),
-                n_channels=len(rows),
+                n_channels=len(subset.rows),
                 correlation=whole,
                 evoked_correlation=evoked,
                 converged=ica.converged,
@@ -202,7 +202,7 @@ def _run(context: Context, params: SweepPartParams) -> SweepPartResult:
         reference=reference.name,
         shaft=reference.shaft,
         centre_mm=centre_mm,
-        points=points,
+        points=points if params.sphere == "growing" else points[::-1],
         warnings=signals.warnings,
     )
 
@@ -215,6 +215,7 @@ KIND = JobKind(
     result=SweepPartResult,
     run=_run,
     check=check_reference,
+    step_only=True,
     example={
         "inputs": {
             "recording": "<recording id>",

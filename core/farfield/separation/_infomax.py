@@ -170,17 +170,20 @@ def infomax(
     seed: int = 0,
     tolerance: float = 1e-4,
     max_iter: int = 500,
+    start: Floats | None = None,
     progress: Progress = no_progress,
 ) -> Rotation:
     """Unmix whitened (samples, components), first on random subsets and at last on all samples.
 
     It has converged when no entry of the relative gradient exceeds `tolerance`, or when steps no
-    longer raise the likelihood by a meaningful amount.
+    longer raise the likelihood by a meaningful amount. A `start` near the goal spares the subsets.
     """
     count, size = white.shape
     rng = np.random.default_rng(seed)
     subsets = [count // k for k in (32, 6) if count // k >= _COARSE_SAMPLES_PER_COMPONENT * size]
     unmixing, signs = np.eye(size) * (1.0 if extended else 1.8), np.ones(size)
+    if start is not None:
+        unmixing, subsets = start, []
     with threads() as spread:
         for subset in subsets:
             coarse = _Objective(white[np.sort(rng.choice(count, subset, False))], extended, spread)

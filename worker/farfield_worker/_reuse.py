@@ -1,0 +1,99 @@
+"""Give a job the stored result of an equal one."""
+
+import hashlib
+import importlib.util
+import json
+import platform
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+from typing import Any, Self
+
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from farfield_store import _jobs
+from farfield_store._blobs import Staged
+from farfield_store._tables import Artifact, Job
+
+_PACKAGES = ("farfield", "numpy", "scipy", "numba", "mne", "edfio", "nibabel", "openmeeg")
+
+Described = dict[str, Any]
+"""A file or a job, as `Describer` gives it."""
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+
+
+@dataclass(frozen=True)
+class Software:
+    versions: dict[str, str]
+    source: str
+    """A hash of the science's code, which can change under one version number."""
+
+    @classmethod
+    def installed(cls) -> Self:
+        versions = {name: metadata.version(name) for name in _PACKAGES}
+        spec = importlib.util.find_spec("farfield")
+        assert spec and spec.origin
+        files = sorted(Path(spec.origin).parent.rglob("*.py"))
+        source = hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+        return cls(versions | {"python": platform.python_version()}, source)
+
+
+def fingerprint(job: Described, software: Software) -> str:
+    """A hash of all that the job can read, except ids and provenance. A blob's name is its hash."""
+    known: dict[str, str] = {}
+
+    def content(one: Described) -> str:
+        if "path" in one:
+            return _digest([one["path"].name, one["options"]])
+        if one["id"] not in known:
+            earlier = [{k: content(v) for k, v in one[key].items()} for key in ("inputs", "steps")]
+            artifacts = {name: path.name for name, path in one["artifacts"].items()}
+            known[one["id"]] = _digest(
+                [one["kind"], one["params"], earlier, one["result"], artifacts]
+            )
+        return known[one["id"]]
+
+    return _digest([content(job), software.versions, software.source])
+
+
+def _job_ids(job: Described, seen: set[str]) -> Iterator[str]:
+    if "id" in job and job["id"] not in seen:
+        seen.add(job["id"])
+        yield job["id"]
+        for earlier in (*job["inputs"].values(), *job["steps"].values()):
+            yield from _job_ids(earlier, seen)
+
+
+def is_reusable(
+    job: Described, result: dict[str, Any], files: Sequence[Staged], uploads: Sequence[object]
+) -> bool:
+    """Not if it made uploads, or speaks of particular jobs, as every report's provenance does."""
+    if uploads or any(file.path.suffix == ".html" for file in files):
+        return False
+    text = json.dumps(result)
+    return not any(id in text for id in _job_ids(job, set()))
+
+
+def reuse(session: Session, job: Job, key: str) -> bool:
+    """End a held job with copies of an equal one's rows, if there is one.
+
+    Holding a job locks its subject, so the other cannot be deleted meanwhile.
+    """
+    equal = select(Job).filter_by(subject_id=job.subject_id, fingerprint=key, state="succeeded")
+    twin = session.scalar(equal.order_by(Job.finished_at).limit(1))
+    if twin is None or twin.result is None:
+        return False
+    session.add_all(
+        Artifact(job_id=job.id, name=one.name, sha256=one.sha256, size_bytes=one.size_bytes)
+        for one in twin.artifacts
+    )
+    job.fingerprint = key
+    origin = twin.provenance.get("reused_from", str(twin.id))
+    job.provenance = job.provenance | {"reused_from": origin}
+    _jobs.succeed(job, twin.result)
+    return True
