@@ -5,7 +5,7 @@ PORT ?= 8000
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo serve test lint install constraints
+.PHONY: demo serve test bench lint install constraints
 
 demo: .venv/installed
 	$(BIN)/farfield demo
@@ -15,6 +15,10 @@ serve: .venv/installed
 
 test: .venv/installed-dev
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadfile
+
+# Needs an idle machine. ROWS names some rows of the table in docs/performance.md.
+bench: .venv/installed-dev
+	$(BIN)/python -m benchmarks.speed $(ROWS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check
