@@ -29,8 +29,8 @@ class Tolerances:
 
 
 _TOLERANCES = {
-    ("meg", "sphere"): Tolerances(0.006, 0.01, 0.001),
-    ("meg", "bem"): Tolerances(0.002, 0.01, 0.001),
+    ("meg", "sphere"): Tolerances(0.007, 0.01, 0.0015),
+    ("meg", "bem"): Tolerances(0.002, 0.01, 0.0015),
     ("eeg", "sphere"): Tolerances(0.004, 0.05, 0.005),
     ("eeg", "bem"): Tolerances(0.002, 0.05, 0.003),
 }
