@@ -1,8 +1,10 @@
 """Sources: named time courses with a map or a position, whichever method made them."""
 
+import struct
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from zipfile import ZipFile, ZipInfo
 
 import numpy as np
 
@@ -11,6 +13,9 @@ from farfield._types import Floats, Ints
 from farfield.preprocessing._timeline import Timeline
 
 ARTIFACT = "sources.npz"
+
+# An extra field of ZIP that pads the first member's header to 128 bytes, so its numbers align.
+_PADDING = struct.pack("<HH63x", 0xD935, 63)
 
 
 @dataclass(frozen=True)
@@ -43,21 +48,38 @@ class Sources:
 
 def save_sources(path: Path, sources: Sources) -> None:
     spikes = [sources.spikes.get(name, np.empty(0, int)) for name in sources.names]
-    optional = {"maps": sources.maps, "positions": sources.positions}
-    np.savez(
-        path,
-        allow_pickle=False,
-        names=np.array(sources.names, str),
-        courses=sources.courses.astype(np.float32, copy=False),
-        sfreq_hz=sources.timeline.sfreq_hz,
-        starts_s=sources.timeline.starts_s,
-        bounds=sources.timeline.bounds,
-        chosen=np.array(sources.chosen, str),
-        spikes=np.concatenate([np.empty(0, int), *spikes]),
-        spike_counts=np.array([len(samples) for samples in spikes], int),
-        channels=np.array(sources.channels, str),
-        **{name: array for name, array in optional.items() if array is not None},
-    )
+    arrays = {
+        "courses": np.ascontiguousarray(sources.courses, np.float32),
+        "names": np.array(sources.names, str),
+        "sfreq_hz": np.array(sources.timeline.sfreq_hz),
+        "starts_s": sources.timeline.starts_s,
+        "bounds": sources.timeline.bounds,
+        "chosen": np.array(sources.chosen, str),
+        "spikes": np.concatenate([np.empty(0, int), *spikes]),
+        "spike_counts": np.array([len(samples) for samples in spikes], int),
+        "channels": np.array(sources.channels, str),
+        "maps": sources.maps,
+        "positions": sources.positions,
+    }
+    path.unlink(missing_ok=True)  # an earlier file may still be mapped
+    with ZipFile(path, "w") as archive:
+        for name, array in arrays.items():
+            if array is not None:
+                entry = ZipInfo(f"{name}.npy")
+                entry.extra = _PADDING
+                with archive.open(entry, "w", force_zip64=True) as member:
+                    np.save(member, array, allow_pickle=False)
+
+
+def _mapped_courses(path: Path) -> Floats:
+    """The first member, of which only the rows that are used get read."""
+    with path.open("rb") as file:
+        file.seek(30 + sum(struct.unpack("<26xHH", file.read(30))))
+        np.lib.format.read_magic(file)
+        shape, _, dtype = np.lib.format.read_array_header_1_0(file)
+        if 0 in shape:
+            return np.empty(shape, dtype)
+        return np.asarray(np.memmap(file, dtype, "c", file.tell(), shape))
 
 
 def load_sources(path: Path) -> Sources:
@@ -66,7 +88,7 @@ def load_sources(path: Path) -> Sources:
         spikes = np.split(stored["spikes"], np.cumsum(stored["spike_counts"]))
         return Sources(
             names=names,
-            courses=stored["courses"],
+            courses=_mapped_courses(path),
             timeline=Timeline(float(stored["sfreq_hz"]), stored["starts_s"], stored["bounds"]),
             chosen=tuple(stored["chosen"].tolist()),
             spikes=dict(zip(names, spikes, strict=False)),

@@ -190,7 +190,9 @@ def _run(context: Context, params: SeparationParams) -> SeparationResult:
     )
     solver = Solver(params.method, params.seed, max_iter=params.max_iter)
     fitting = part_of(context.progress, 0.2, 0.7)
-    ica = decompose(signals.data, whitening, solver, fitting, pieces=timeline.pieces)
+    ica = decompose(
+        signals.data, whitening, solver, fitting, pieces=timeline.pieces, overwrite=True
+    )
     context.progress(0.7, "looking for spikes")
     mimics = find_mimics(recording, contacts, signals, whitening.scales)
     dipoles = _dipoles(signals, recording, contacts) if params.refine else None

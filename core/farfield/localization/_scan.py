@@ -12,12 +12,13 @@ from farfield.localization._lead import LeadField
 _SILENT = 1e-5
 _NUDGE = 2e-5
 _STEPS = 14
+_FEW_POINTS = 32
 
 
 @dataclass(frozen=True)
 class Dipoles:
     starts: Ints
-    """The point of the source space that each descent began at."""
+    """The point of the source space that each descent began at, or -1."""
     positions: Floats
     """(maps, 3)."""
     moments: Floats
@@ -43,13 +44,41 @@ def make_whitener(covariance: Floats, projector: Floats) -> Floats:
     return (basis @ vectors / np.sqrt(np.maximum(values, 1e-12 * values[-1]))).T
 
 
+def _heard_root(gram: Floats) -> Floats:
+    """(points, 3, 3) of R with R G Rᵀ = I, and rows of 0 for silent orientations."""
+    values, vectors = np.linalg.eigh(gram)
+    heard = values > _SILENT * values[:, 2:]
+    scale = heard / np.sqrt(np.where(heard, values, 1))
+    return (vectors * scale[:, None]).transpose(0, 2, 1)
+
+
+def _inverse_cholesky(gram: Floats) -> Floats:
+    """The same in closed form, where no orientation is silent."""
+    (xx, xy, xz), (_, yy, yz), (_, _, zz) = gram.transpose(1, 2, 0)
+    root = np.zeros((3, 3, len(gram)))
+    yx, zx = xy / xx, xz / xx
+    y_left = yy - yx * xy
+    zy = (yz - zx * xy) / y_left
+    root[0, 0] = xx**-0.5
+    root[1, 1] = y_left**-0.5
+    root[2, 2] = (zz - zx * xz - zy**2 * y_left) ** -0.5
+    root[1, 0] = -yx * root[1, 1]
+    root[2, :2] = (zy * yx - zx) * root[2, 2], -zy * root[2, 2]
+    return root.transpose(2, 0, 1)
+
+
 def _whiten(gain: Floats, whitener: Floats) -> tuple[Floats, Floats]:
     """The whitened gain, and the (points, 3, 3) that makes its rows orthonormal."""
     white = (gain.reshape(-1, gain.shape[2]) @ whitener.T).reshape(len(gain), 3, -1)
-    values, vectors = np.linalg.eigh((white @ white.transpose(0, 2, 1)).astype(float))
-    heard = values > _SILENT * values[:, 2:]
-    scale = heard / np.sqrt(np.where(heard, values, 1))
-    return white, (vectors * scale[:, None]).transpose(0, 2, 1)
+    gram = np.einsum("pjd,pkd->pjk", white, white).astype(float)
+    if len(gram) < _FEW_POINTS:
+        return white, _heard_root(gram)
+    with np.errstate(all="ignore"):
+        root = _inverse_cholesky(gram)
+        # The traces of G and of its inverse multiply to more than its condition number.
+        doubtful = ~(np.einsum("pkk->p", gram) * np.einsum("pjk,pjk->p", root, root) < 1 / _SILENT)
+    root[doubtful] = _heard_root(gram[doubtful])
+    return white, root
 
 
 def scan(gain: Floats, whitener: Floats, maps: Floats) -> Floats:
@@ -75,6 +104,12 @@ def _solve(gain: Floats, whitener: Floats, white_maps: Floats) -> tuple[Floats, 
     along = np.einsum("pkd,pd->pk", white, white_maps)
     moments = np.einsum("pjk,pj->pk", root, np.einsum("pjk,pk->pj", root, along))
     return moments, white_maps - np.einsum("pk,pkd->pd", moments, white)
+
+
+def dipole_at(lead: LeadField, whitener: Floats, values: Floats, position: Floats) -> Dipoles:
+    """The dipole of free orientation that fits a map best at a given position."""
+    moments, residuals = _solve(lead.at(position[None]), whitener, (whitener @ values)[None])
+    return Dipoles(np.array([-1]), position[None], moments, residuals)
 
 
 def refine(

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, signal
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft, ndimage, signal
 
 from farfield._types import Floats
 from farfield.preprocessing._timeline import Timeline
@@ -24,28 +25,46 @@ class Discharge:
     """Power at the rhythm's frequency, over the quiet level there."""
 
 
+def short_spectra(course: Floats, size: int, step: int) -> Floats:
+    """(windows, frequencies): one-sided power in Hann windows less their means, on any scale."""
+    windows = sliding_window_view(course, size)[::step]
+    windows = windows - windows.mean(axis=1, keepdims=True)
+    windows *= signal.get_window("hann", size).astype(windows.dtype)
+    power = np.square(np.abs(fft.rfft(windows)))
+    power[:, 1 : (size + 1) // 2] *= 2
+    return power
+
+
+def _lower_quartile(power: Floats) -> Floats:
+    """Of each column. NumPy sorts several times faster than it finds a quantile."""
+    ordered = np.sort(np.ascontiguousarray(power.T))
+    below, share = divmod((len(power) - 1) / 4, 1)
+    return (1 - share) * ordered[:, int(below)] + share * ordered[:, int(below) + 1]
+
+
 def find_discharge(course: Floats, timeline: Timeline) -> Discharge | None:
     """The first stretch with a narrow peak far above the quiet spectrum. Muscle is not narrow."""
     size = int(timeline.sfreq_hz)
     for piece, start_s in zip(timeline.pieces, timeline.starts_s, strict=True):
         if piece.stop - piece.start < 2 * _SHORTEST_S * size or size < 4 * _LOWEST_HZ:
             continue
-        frequency, times, power = signal.spectrogram(
-            course[piece], timeline.sfreq_hz, "hann", size, size - int(_STEP_S * size)
-        )
+        frequency, step = fft.rfftfreq(size, 1 / timeline.sfreq_hz), int(_STEP_S * size)
         mains = np.abs(frequency[:, None] - [50, 60, 100, 120]).min(axis=1) < 2.5
-        power = ndimage.uniform_filter1d(np.where(mains[:, None], 0, power), 5, axis=0)
         fast = (frequency >= _LOWEST_HZ) & (frequency < 0.4 * size) & ~mains
-        quiet = 1.7 * np.quantile(power[fast], 0.25, axis=1, keepdims=True)
-        rise = power[fast] / np.maximum(quiet, 1e-3 * quiet.max() + 1e-30)
-        peak = rise.max(axis=0)
-        rhythmic = (peak > _LEAST_RISE) & (peak > _LEAST_PEAKEDNESS * np.median(rise, axis=0))
+        power = short_spectra(course[piece], size, step)
+        power[:, mains] = 0
+        power = ndimage.uniform_filter1d(power, 5)[:, fast]
+        quiet = 1.7 * _lower_quartile(power)
+        rise = power / np.maximum(quiet, 1e-3 * quiet.max() + 1e-30)
+        peak = rise.max(axis=1)
+        rhythmic = peak > _LEAST_RISE
+        rhythmic[rhythmic] = peak[rhythmic] > _LEAST_PEAKEDNESS * np.median(rise[rhythmic], axis=1)
         for (run,) in ndimage.find_objects(ndimage.label(ndimage.median_filter(rhythmic, 3))[0]):
             if (run.stop - run.start) * _STEP_S >= _SHORTEST_S:
                 return Discharge(
-                    onset_s=float(start_s + times[run.start]),
+                    onset_s=float(start_s + (run.start * step + size / 2) / timeline.sfreq_hz),
                     duration_s=(run.stop - run.start) * _STEP_S,
-                    frequency_hz=float(np.median(frequency[fast][rise[:, run].argmax(axis=0)])),
+                    frequency_hz=float(np.median(frequency[fast][rise[run].argmax(axis=1)])),
                     rise=float(np.median(peak[run])),
                 )
     return None

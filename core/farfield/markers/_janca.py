@@ -22,7 +22,9 @@ def analytic_signal(course: Floats, sfreq_hz: float) -> NDArray[np.complexfloati
     frequency = fft.rfftfreq(size, 1 / sfreq_hz)
     low, high = _BAND_HZ
     gain = np.interp(frequency, [0.6 * low, low, high, 1.1 * high], [0, 2, 2, 0])
-    return fft.ifft(fft.rfft(padded, size) * gain, size)[pad : pad + len(course)]
+    spectrum = fft.rfft(padded, size)
+    spectrum *= gain
+    return fft.ifft(spectrum, size)[pad : pad + len(course)]
 
 
 def _background(envelope: Floats, sfreq_hz: float) -> Floats:
@@ -35,7 +37,7 @@ def _background(envelope: Floats, sfreq_hz: float) -> Floats:
         return ndimage.uniform_filter1d(values, width)
 
     mean = slide(log)
-    variance = slide(log**2) - mean**2
+    variance: Floats = slide(log**2) - mean**2
     mean, variance = slide(slide(mean)), slide(slide(variance))
     return np.repeat(np.exp(mean - variance) + np.exp(mean), stride)[: len(envelope)]
 

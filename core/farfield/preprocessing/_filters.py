@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from fractions import Fraction
 from itertools import product
 from math import ceil
+from threading import Lock
 
 import mne
 import numpy as np
 from scipy import fft, signal
 
 from farfield._errors import InputError
+from farfield._threads import core_count, threads
 from farfield._types import Floats
 from farfield.preprocessing._params import SignalParams
 
@@ -110,17 +112,28 @@ def filter_blocks(
     size = fft.next_fast_len(ceil(wanted / down), real=True) * down
     new_size, step, at_once = size * up // down, size - 2 * margin, max(_BLOCK_VALUES // size, 1)
     gain = fft.rfft(np.roll(np.pad(taps, (0, size - len(taps))), -half)).real
-    gain = gain[: new_size // 2 + 1] * float(ratio)
-    for first, row in product(range(0, n_samples, step), range(0, n_rows, at_once)):
+    gain = (gain[: new_size // 2 + 1] * float(ratio)).astype(np.float32)
+    reading = Lock()
+
+    def filter_block(corner: tuple[int, int]) -> tuple[slice, slice, Floats]:
+        first, row = corner
         rows, stop = slice(row, row + at_once), min(first + step, n_samples)
         into = slice(first * up // down, ceil(stop * ratio))
         low, high = max(first - margin, 0), min(stop + margin, n_samples)
-        values = read(rows, low, high)
+        with reading:
+            values = read(rows, low, high)
         if margin:
-            before = margin - (first - low)
-            block = np.pad(values, ((0, 0), (before, size - before - high + low)), "reflect")
-            offset = block.mean(1, keepdims=True)
-            spectrum = fft.rfft((block - offset).astype(np.float32))[:, : len(gain)]
-            values = fft.irfft(spectrum * gain.astype(np.float32), new_size)
+            before, offset = margin - (first - low), values.mean(1, keepdims=True)
+            block = np.subtract(values, offset, out=np.empty(values.shape, np.float32))
+            if high - low < size:
+                block = np.pad(block, ((0, 0), (before, size - before - high + low)), "reflect")
+            values = fft.irfft(fft.rfft(block)[:, : len(gain)] * gain, new_size)
             values = values[:, margin * up // down :] + offset * taps.sum()
-        yield rows, into, values[:, : into.stop - into.start]
+        return rows, into, values[:, : into.stop - into.start]
+
+    corners = list(product(range(0, n_samples, step), range(0, n_rows, at_once)))
+    wave = 2 * min(core_count(), 4)
+    for done in range(0, len(corners), wave):
+        with threads() as spread:
+            blocks = spread(filter_block, corners[done : done + wave])
+        yield from blocks

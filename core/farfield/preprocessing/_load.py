@@ -1,5 +1,6 @@
 """Clean signals from a recording."""
 
+import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -18,6 +19,7 @@ from farfield.preprocessing._selection import Selection
 from farfield.preprocessing._timeline import Timeline
 
 _MIXED_AT_ONCE = 2**13
+_MOST_VALUES_IN_MEMORY = 2**28
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,14 @@ def load_signals(
     )
 
 
+def _room_for(rows: int, samples: int) -> Floats:
+    """Past about 1 GB, signals lie in a nameless temporary file that the system pages."""
+    if rows * samples <= _MOST_VALUES_IN_MEMORY:
+        return np.empty((rows, samples), np.float32)
+    with tempfile.TemporaryFile() as file:
+        return np.asarray(np.memmap(file, np.float32, "w+", shape=(rows, samples)))
+
+
 def _filtered(
     recording: Recording,
     selection: Selection,
@@ -76,12 +86,12 @@ def _filtered(
     progress: Progress,
 ) -> Floats:
     names, passband = selection.montage.inputs, selection.passband
-    data, done = np.empty((len(names), timeline.bounds[-1]), np.float32), 0
+    data, done = _room_for(len(names), int(timeline.bounds[-1])), 0
 
     def read(start_s: float, group: slice, first: int, stop: int) -> Floats:
         start, end = (start_s + sample / passband.sfreq_hz for sample in (first, stop))
         values = recording.read(names[group], start, end)
-        if not (sound := np.abs(values).max(1) < 1e18).all():
+        if not (sound := np.maximum(values.max(1), -values.min(1)) < 1e18).all():
             raise InputError(
                 f"{names[group][sound.argmin()]} holds values that are not numbers between "
                 f"{start:g} and {end:g} s. Exclude it, or mark that span as bad."

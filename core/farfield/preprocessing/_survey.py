@@ -9,7 +9,8 @@ from scipy import fft, signal
 from farfield._types import Floats, Progress, no_progress
 from farfield.io._recording import Recording, Segment
 
-_BLOCK_VALUES = 2**21
+_BLOCK_VALUES = 2**22
+_CACHED_VALUES = 2**17
 _EXCERPT_VALUES = 2**22
 
 
@@ -35,6 +36,19 @@ def _blocks(span: Segment, sfreq_hz: float, n_channels: int) -> Iterator[tuple[i
     yield whole * length, 1, n_samples - whole * length
 
 
+def _extremes(values: Floats) -> Floats:
+    """The arrays of `Windows`, stacked, from (channels, windows, samples)."""
+    highs, lows = values.max(2), values.min(2)
+    stuck = np.zeros((2, *highs.shape))
+    for share, extreme in zip(stuck, (highs, lows), strict=True):
+        there = values == extreme[..., None]
+        repeats = there[..., 1:] & there[..., :-1]
+        some = repeats.any(2)
+        share[some] = repeats[some].mean(1)
+    valid = (np.abs(highs) < 1e18) & (np.abs(lows) < 1e18)
+    return np.where(valid, np.stack([highs, lows, *stuck]), np.nan)
+
+
 def survey_windows(
     recording: Recording,
     names: Sequence[str],
@@ -48,11 +62,8 @@ def survey_windows(
         for first, count, length in _blocks(span, sfreq_hz, len(names)):
             edges = span.start_s + (first + length * np.arange(count + 1)) / sfreq_hz
             values = recording.read(names, edges[0], edges[-1]).reshape(len(names), count, length)
-            highs, lows = values.max(2), values.min(2)
-            repeats = values[..., 1:] == values[..., :-1]
-            stuck = [(repeats & (values[..., 1:] == e[..., None])).mean(2) for e in (highs, lows)]
-            valid = (np.abs(highs) < 1e18) & (np.abs(lows) < 1e18)
-            measures.append(np.where(valid, np.stack([highs, lows, *stuck]), np.nan))
+            parts = np.array_split(values, 1 + values.size // _CACHED_VALUES)
+            measures.append(np.concatenate([_extremes(part) for part in parts], axis=1))
             windows += map(Segment, edges[:-1].tolist(), edges[1:].tolist())
             done_s += edges[-1] - edges[0]
             progress(min(done_s / total_s, 1.0), "checking the signals")

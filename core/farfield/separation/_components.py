@@ -1,6 +1,7 @@
 """From a decomposition to labelled sources, the epileptic ones sharpened on their own spikes."""
 
 from dataclasses import dataclass, replace
+from fractions import Fraction
 
 import numpy as np
 from scipy.linalg import orth
@@ -9,20 +10,24 @@ from scipy.optimize import linear_sum_assignment
 from farfield._sources import Sources
 from farfield._threads import threads
 from farfield._types import Floats
+from farfield.comparison._shared import filtered
 from farfield.localization._measured import MeasuredMap
+from farfield.preprocessing._filters import Passband
 from farfield.preprocessing._timeline import Timeline
 from farfield.separation._decompose import Decomposition
 from farfield.separation._dipolar import Dictionary, DipoleMaps
-from farfield.separation._evidence import Spiking
+from farfield.separation._evidence import Spiking, find_peaks
 from farfield.separation._labels import Verdict, janca_train, judge
 from farfield.separation._locked import covariance_between, locked_patterns, regressed_patterns
 from farfield.separation._mimics import Mimics
 from farfield.separation._pursuit import pursue_spikes
 from farfield.separation._spike_band import SpikeBand, make_spike_band
+from farfield.separation._trains import Train, describe_train
 
 _MOST_DISCHARGES = 8
 _SHORTEST_S = 3.0
 _SLOWEST_HZ = 60.0
+_ENOUGH_HZ = 250.0
 
 
 @dataclass(frozen=True)
@@ -41,8 +46,37 @@ class _Refined:
     verdict: Verdict
 
 
+@dataclass(frozen=True)
+class _Slowed:
+    """The components at a rate that is enough for spikes."""
+
+    courses: Floats
+    timeline: Timeline
+    original: Timeline
+
+    @classmethod
+    def of(cls, courses: Floats, timeline: Timeline) -> "_Slowed":
+        if (factor := int(timeline.sfreq_hz // _ENOUGH_HZ)) < 2:
+            return cls(courses, timeline, timeline)
+        passband = Passband(timeline.sfreq_hz, None, Fraction(1, factor))
+        return cls(*filtered(courses, timeline, passband), timeline)
+
+    def restored(self, train: Train) -> Train:
+        """The train on the original samples."""
+        return replace(train, samples=self.original.samples(self.timeline.times(train.samples)))
+
+
+def _whole_train(found: Spiking, band: SpikeBand, slowed: _Slowed) -> Train:
+    """The spikes of the whole recording, where the search saw only excerpts."""
+    if len(band.white) == slowed.courses.shape[1]:
+        return slowed.restored(found.train)
+    course = band.course(found.direction, slowed.courses, slowed.timeline)
+    train = describe_train(course, find_peaks(course, slowed.timeline).spikes, slowed.timeline)
+    return slowed.restored(replace(train, one_sided=found.train.one_sided))
+
+
 def _sharpen(
-    found: list[Spiking], band: SpikeBand, ica: Decomposition, filters: Floats
+    found: list[Spiking], band: SpikeBand, ica: Decomposition, filters: Floats, slowed: _Slowed
 ) -> tuple[list[_Refined], Floats]:
     """Give each spiking direction a map, a time course and the row of the likest component.
 
@@ -59,14 +93,14 @@ def _sharpen(
     to_channels = ica.mixing @ band.whitening.inverse
     events = np.concatenate([one.train.samples for one in found])
     covariance = to_channels @ covariance_between(band.white, events, sfreq_hz) @ to_channels.T
-    spread = courses.std(axis=1)
+    spread = np.array([course.std() for course in courses])
+    courses /= spread[:, None]
     rows = linear_sum_assignment(np.abs(units.T @ filters), maximize=True)[1]
     refined = []
-    for k, one in enumerate(found):
-        course = courses[k] / spread[k]
+    for k, (one, course) in enumerate(zip(found, courses, strict=True)):
         scaled = blocks[k] @ to_channels.T * spread[k] / sizes[k]
         measured = MeasuredMap(scaled, covariance, 1 / one.independence, one.evidence)
-        verdict = judge(course, measured.values, one.train, band.timeline)
+        verdict = judge(course, measured.values, _whole_train(one, band, slowed), slowed.original)
         refined.append(_Refined(int(rows[k]), course, measured, verdict))
     return refined, np.sum((np.linalg.qr(units)[0].T @ filters) ** 2, axis=0)
 
@@ -79,14 +113,15 @@ def _dictionary(dipoles: DipoleMaps, band: SpikeBand, ica: Decomposition) -> Dic
 
 
 def _refine(
-    ica: Decomposition, timeline: Timeline, dipoles: DipoleMaps | None, seed: int
+    ica: Decomposition, slowed: _Slowed, dipoles: DipoleMaps | None, seed: int
 ) -> tuple[list[_Refined], Floats]:
+    timeline = slowed.timeline
     if timeline.duration_s >= _SHORTEST_S and timeline.sfreq_hz >= _SLOWEST_HZ:
-        band = make_spike_band(ica.courses, timeline)
+        band = make_spike_band(slowed.courses, timeline)
         filters = band.whitening.inverse.T / np.linalg.norm(band.whitening.inverse, axis=1)
         dictionary = _dictionary(dipoles, band, ica) if dipoles else None
         if found := pursue_spikes(band, filters, dictionary, seed):
-            return _sharpen(found, band, ica, filters)
+            return _sharpen(found, band, ica, filters, slowed)
     return [], np.zeros(len(ica.courses))
 
 
@@ -114,11 +149,15 @@ def find_components(
     seed: int = 0,
     mimics: Mimics | None = None,
 ) -> Components:
-    """Label every component and choose the epileptic ones, less the `mimics` of heart and eyes."""
+    """Label every component and choose the epileptic ones, less the `mimics` of heart and eyes.
+
+    Refined time courses replace their rows of `ica.courses`.
+    """
+    courses, slowed = ica.courses, _Slowed.of(ica.courses, timeline)
 
     def label(row: int) -> Verdict:
-        course = ica.courses[row]
-        return judge(course, ica.mixing[:, row], janca_train(course, timeline), timeline)
+        train = slowed.restored(janca_train(slowed.courses[row], slowed.timeline))
+        return judge(courses[row], ica.mixing[:, row], train, timeline)
 
     names = ica.names
     with threads() as spread:
@@ -127,14 +166,11 @@ def find_components(
         MeasuredMap(blocks @ ica.mixing.T, ica.whitening.covariance)
         for blocks in regressed_patterns(ica.courses)
     ]
-    refined, spanned = (
-        _refine(ica, timeline, dipoles, seed) if refine else ([], np.zeros(len(names)))
-    )
+    refined, spanned = _refine(ica, slowed, dipoles, seed) if refine else ([], np.zeros(len(names)))
     for row, verdict in enumerate(verdicts):
         if verdict.label == "spiking" and spanned[row] > 0.3:
             reason = "Its spikes belong to another source."
             verdicts[row] = replace(verdict, label="background", reason=reason)
-    courses = ica.courses.copy() if refined else ica.courses
     for one in refined:
         courses[one.row], maps[one.row], verdicts[one.row] = one.course, one.measured, one.verdict
     if mimics:

@@ -12,11 +12,13 @@ from farfield.separation._infomax import infomax
 from farfield.separation._jade import jade
 from farfield.separation._rotation import Rotation
 from farfield.separation._sobi import sobi
-from farfield.separation._whitening import Whitening
+from farfield.separation._whitening import Whitening, transform
 
 Method = Literal["infomax", "extended_infomax", "jade", "sobi"]
 
 _MOST_FIT_SAMPLES = 1_000_000
+_FEWEST_FIT_SAMPLES = 250_000
+_FIT_VALUES = 2**27
 
 
 @dataclass(frozen=True)
@@ -54,9 +56,10 @@ def _rotate(
     if solver.method == "sobi":
         return sobi(whitening.apply(data), pieces, progress=progress, **limits)
     subset = None
-    if (count := data.shape[1]) > _MOST_FIT_SAMPLES:
+    most = min(max(_FIT_VALUES // len(whitening.matrix), _FEWEST_FIT_SAMPLES), _MOST_FIT_SAMPLES)
+    if (count := data.shape[1]) > most:
         rng = np.random.default_rng(solver.seed)
-        subset = np.sort(rng.choice(count, _MOST_FIT_SAMPLES, replace=False))
+        subset = np.sort(rng.choice(count, most, replace=False))
     white = whitening.apply(data, subset)
     if solver.method == "jade":
         return jade(white, progress=progress, **limits)
@@ -71,8 +74,12 @@ def decompose(
     progress: Progress = no_progress,
     *,
     pieces: Sequence[slice] | None = None,
+    overwrite: bool = False,
 ) -> Decomposition:
-    """Separate (channels, samples). `pieces` are its gap-free stretches; by default it is one."""
+    """Separate (channels, samples). `pieces` are its gap-free stretches; by default it is one.
+
+    With `overwrite`, the time courses take the place of `data` in memory.
+    """
     if len(whitening.matrix) == 0:
         raise InputError(
             "The chosen channels hold no signal. Choose others, or another time range."
@@ -83,10 +90,8 @@ def decompose(
     mixing = whitening.inverse @ np.linalg.inv(turn)
     order = np.argsort(-np.sum((mixing / whitening.scales[:, None]) ** 2, axis=0))
     mixing, unmixing = mixing[:, order], turn[order] @ whitening.matrix
-    courses = np.empty((len(unmixing), count), np.float32)
-    for start in range(0, count, 8192):
-        part = slice(start, start + 8192)
-        courses[:, part] = unmixing @ (data[:, part] - whitening.mean[:, None])
+    courses = data[: len(unmixing)] if overwrite else np.empty((len(unmixing), count), np.float32)
+    transform(unmixing, whitening.mean, data, courses)
     signs = np.array([1 if np.dot(row, row * row) >= 0 else -1 for row in courses], np.float32)
     courses *= signs[:, None]
     return Decomposition(

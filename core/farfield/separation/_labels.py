@@ -4,10 +4,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy import signal
 
 from farfield._types import Floats
-from farfield.markers._discharge import Discharge, find_discharge
+from farfield.markers._discharge import Discharge, find_discharge, short_spectra
 from farfield.markers._janca import detect_spikes
 from farfield.preprocessing._timeline import Timeline
 from farfield.separation._trains import Train, align, describe_train
@@ -39,7 +38,9 @@ def janca_train(course: Floats, timeline: Timeline) -> Train:
 
 def _mains_share(course: Floats, sfreq_hz: float) -> tuple[float, int]:
     part = course[: int(120 * sfreq_hz)]
-    frequency, power = signal.welch(part, sfreq_hz, nperseg=min(len(part), int(2 * sfreq_hz)))
+    size = min(len(part), int(2 * sfreq_hz))
+    frequency = np.fft.rfftfreq(size, 1 / sfreq_hz)
+    power = short_spectra(part, size, size - size // 2).mean(axis=0)
     return max(
         (float(power[(frequency > 25) & (off < 1.5)].sum() / (power.sum() + 1e-30)), mains)
         for mains in (50, 60)

@@ -6,6 +6,7 @@ at first. Where the channels' positions are known, filters matched to dipoles ar
 """
 
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from farfield._threads import Mapper, threads
 from farfield._types import Floats
 from farfield.preprocessing._timeline import Timeline
 from farfield.separation._dipolar import Dictionary
-from farfield.separation._evidence import Spiking, find_peaks, weigh
+from farfield.separation._evidence import Peaks, Spiking, find_peaks, weigh
 from farfield.separation._spike_band import SpikeBand
 
 _SEARCH_HZ = 120
@@ -32,7 +33,9 @@ def _unit(columns: Floats) -> Floats:
 def _tamed(white: Floats) -> Floats:
     """Shrink samples far larger than any spike, so that no lone artefact draws every filter."""
     limit = np.float32(np.sqrt(1.5 * white.shape[1] + 100))
-    return white * (limit / np.maximum(np.linalg.norm(white, axis=1, keepdims=True), limit))
+    return (
+        white * (limit / np.maximum(np.sqrt(np.einsum("ij,ij->i", white, white)), limit))[:, None]
+    )
 
 
 def _climb(white: Floats, filters: Floats, spread: Mapper) -> tuple[Floats, Floats]:
@@ -70,26 +73,34 @@ def _search(white: Floats, starts: Floats, dipoles: Dictionary | None, spread: M
     return filters
 
 
-def _settle_free(white: Floats, direction: Floats, timeline: Timeline) -> Spiking | None:
-    """Alternate between marking spikes and averaging them.
+def _average_spikes(white: Floats, course: Floats, timeline: Timeline) -> tuple[Floats, Peaks]:
+    """The direction of the mean at a filter's spikes, and its peaks.
 
     Each peak is measured through a filter made of the other spikes, so none can vouch for itself.
     """
+    peaks = find_peaks(course, timeline)
+    own = np.isin(peaks.samples, peaks.spikes)[:, None] * _tamed(white[peaks.samples])
+    others = _unit((own.sum(axis=0) - own).T).T
+    peaks = replace(peaks, heights=np.sum(white[peaks.samples] * others, axis=1) / peaks.levels)
+    return _unit(_tamed(white[peaks.spikes]).sum(axis=0)), peaks
+
+
+def _settle_free(white: Floats, filters: Floats, timeline: Timeline) -> list[Spiking]:
+    """Alternate between marking spikes and averaging them, for each row of `filters`."""
     for _ in range(3):
-        course = white @ direction
-        peaks = find_peaks(course, timeline)
-        own = np.isin(peaks.samples, peaks.spikes)[:, None] * _tamed(white[peaks.samples])
-        others = _unit((own.sum(axis=0) - own).T).T
-        peaks = replace(peaks, heights=np.sum(white[peaks.samples] * others, axis=1) / peaks.levels)
-        if len(peaks.spikes) < 2:
-            return None
-        direction = _unit(_tamed(white[peaks.spikes]).sum(axis=0))
-    return weigh(direction, course, peaks, white.shape[1], timeline)
+        moved = [(*_average_spikes(white, one, timeline), one) for one in filters @ white.T]
+        moved = [one for one in moved if len(one[1].spikes) >= 2]
+        if not moved:
+            break
+        filters = np.array([direction for direction, _, _ in moved])
+    return [weigh(u, course, peaks, white.shape[1], timeline) for u, peaks, course in moved]
 
 
-def _settle_dipolar(white: Floats, direction: Floats, timeline: Timeline) -> Spiking:
-    course = white @ direction
-    return weigh(direction, course, find_peaks(course, timeline), _DIPOLE_FREEDOM, timeline)
+def _settle_dipolar(white: Floats, filters: Floats, timeline: Timeline) -> list[Spiking]:
+    return [
+        weigh(direction, course, find_peaks(course, timeline), _DIPOLE_FREEDOM, timeline)
+        for direction, course in zip(filters, filters @ white.T, strict=True)
+    ]
 
 
 def _loudest(white: Floats, count: int) -> Floats:
@@ -98,10 +109,10 @@ def _loudest(white: Floats, count: int) -> Floats:
     return np.array([part[np.einsum("ij,ij->i", part, part).argmax()] for part in stretches]).T
 
 
-def _significant(candidates: list[Spiking | None]) -> list[Spiking]:
+def _significant(candidates: list[Spiking]) -> list[Spiking]:
     """The best of each group of like directions."""
     kept: list[Spiking] = []
-    for one in sorted(filter(None, candidates), key=lambda one: -one.evidence):
+    for one in sorted(candidates, key=lambda one: -one.evidence):
         apart = all(abs(one.direction @ other.direction) < 0.3 for other in kept)
         if one.evidence > 1 and one.train.is_spiking and apart:
             kept.append(one)
@@ -119,14 +130,15 @@ def _round(
     stride = max(1, int(timeline.sfreq_hz // _SEARCH_HZ), len(white) // _MOST_SEARCH_SAMPLES)
     sample = _tamed(white[::stride])
     starts = np.hstack([hints, -hints, _loudest(sample, 48), rng.normal(size=(len(hints), 16))])
-    free = list(_search(sample, starts, None, spread).T)
-    settled = spread(lambda u: _settle_free(white, u, timeline), free)
+    free = _search(sample, starts, None, spread).T
+    parts = spread(lambda half: _settle_free(white, half, timeline), np.array_split(free, 2))
+    settled = [*chain(*parts)]
     if clear := [one for one in _significant(settled) if one.independence > _CLEAR]:
         return clear
     if dipoles:
         starts = np.column_stack([dipoles.sweep(sample, rng, spread), *free])
-        held = list(_search(sample, starts, dipoles, spread).T)
-        settled += spread(lambda u: _settle_dipolar(white, u, timeline), held)
+        held = np.array_split(_search(sample, starts, dipoles, spread).T, 2)
+        settled += chain(*spread(lambda half: _settle_dipolar(white, half, timeline), held))
     return _significant(settled)
 
 
@@ -147,6 +159,7 @@ def pursue_spikes(
             if not new or len(found) >= most:
                 break
             basis = np.linalg.qr(np.array([one.direction for one in new]).T)[0]
-            white -= (white @ basis) @ basis.T
+            for block in np.array_split(white, 1 + len(white) // 4096):
+                block -= (block @ basis) @ basis.T
             dipoles = dipoles.without(basis) if dipoles else None
     return found[:most]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage, signal
 
+from farfield._threads import threads
 from farfield._types import Floats
 from farfield.preprocessing._timeline import Timeline
 from farfield.separation._whitening import Whitening, make_whitening
@@ -12,6 +13,8 @@ from farfield.separation._whitening import Whitening, make_whitening
 # The spectrum of a bump 25 ms wide at half height falls as a Gaussian of about this width.
 _SPIKE_WIDTH_HZ = 17.0
 _PASS_HZ = ([2, 6, 42, 49], [0, 1, 1, 0])  # above slow waves, below the mains
+_MOST_S = 1000.0
+_EXCERPT_S = 10.0
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,34 @@ class SpikeBand:
     whitening: Whitening
     """From the filtered components to `white`."""
     timeline: Timeline
+    """Of `white`, which holds only excerpts of a long recording."""
+    kernel: Floats
+
+    def course(self, direction: Floats, courses: Floats, timeline: Timeline) -> Floats:
+        """`white @ direction` for the whole of the components' time courses."""
+        weights = direction @ self.whitening.matrix
+        mixed = weights.astype(np.float32) @ courses
+        filtered = [_convolved(mixed[None, piece], self.kernel)[0] for piece in timeline.pieces]
+        return np.concatenate(filtered) - float(weights @ self.whitening.mean)
+
+
+def _convolved(courses: Floats, kernel: Floats) -> Floats:
+    half = len(kernel) // 2
+    padded = np.pad(courses, ((0, 0), (half, half)), "reflect")
+    return signal.oaconvolve(padded, kernel[None], "valid", 1)
+
+
+def _excerpts(timeline: Timeline) -> tuple[list[slice], Timeline]:
+    """Every piece, or of a long recording evenly spread stretches of `_MOST_S` in all."""
+    if timeline.duration_s <= _MOST_S:
+        return timeline.pieces, timeline
+    size = int(_EXCERPT_S * timeline.sfreq_hz)
+    edges = np.union1d(np.arange(0, timeline.bounds[-1], size), timeline.bounds)
+    wanted = np.linspace(0, timeline.bounds[-1] // size - 1, int(_MOST_S / _EXCERPT_S)).round()
+    kept = np.flatnonzero(np.isin(edges[:-1] // size, wanted))
+    starts, stops = edges[kept], edges[kept + 1]
+    sample = Timeline(timeline.sfreq_hz, timeline.times(starts), np.cumsum([0, *(stops - starts)]))
+    return list(map(slice, starts, stops)), sample
 
 
 def _matched_filter(courses: Floats, timeline: Timeline) -> Floats:
@@ -41,11 +72,14 @@ def _matched_filter(courses: Floats, timeline: Timeline) -> Floats:
 def make_spike_band(courses: Floats, timeline: Timeline) -> SpikeBand:
     """Filter (components, samples) in time, piece by piece, then whiten across components."""
     kernel = _matched_filter(courses, timeline)
-    half = len(kernel) // 2
-    filtered = np.empty_like(courses)
-    for piece in timeline.pieces:
-        for row in range(0, len(courses), 16):
-            padded = np.pad(courses[row : row + 16, piece], ((0, 0), (half, half)), "reflect")
-            filtered[row : row + 16, piece] = signal.oaconvolve(padded, kernel[None], "valid", 1)
+    pieces, sample = _excerpts(timeline)
+    filtered = np.empty((len(courses), sample.bounds[-1]), np.float32)
+
+    def fill(row: int) -> None:
+        for piece, into in zip(pieces, sample.pieces, strict=True):
+            filtered[row : row + 8, into] = _convolved(courses[row : row + 8, piece], kernel)
+
+    with threads() as spread:
+        spread(fill, range(0, len(courses), 8))
     whitening = make_whitening(filtered)
-    return SpikeBand(whitening.apply(filtered), whitening, timeline)
+    return SpikeBand(whitening.apply(filtered), whitening, sample, kernel)

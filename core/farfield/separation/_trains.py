@@ -43,7 +43,10 @@ class Train:
 
 def robust_sd(values: Floats, axis: int = -1) -> Floats:
     """The SD of a zero-mean Gaussian background, whatever rare events it carries."""
-    return np.maximum(np.median(np.abs(values), axis=axis) / 0.6745, 1e-30)
+    # NumPy sorts several times faster than it finds a median.
+    ordered, count = np.sort(np.abs(values), axis=axis), values.shape[axis]
+    median = ordered.take([(count - 1) // 2, count // 2], axis=axis).mean(axis=axis)
+    return np.maximum(median / 0.6745, 1e-30)
 
 
 def epochs(course: Floats, samples: Ints, half: int) -> Floats:

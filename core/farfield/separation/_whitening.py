@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import polar, qr
 
+from farfield._threads import threads
 from farfield._types import Floats, Ints
 
-_BLOCK = 4096
+_BLOCK = 2048
+_STREAMS = 4
 # Single precision and filtering leave about 1e-13 of the variance in an empty direction.
 _EMPTY = 1e-10
 
@@ -26,22 +28,41 @@ class Whitening:
 
     def apply(self, data: Floats, samples: Ints | None = None) -> Floats:
         """Whitened (samples, components) in single precision, of all samples or of those given."""
-        samples = np.arange(data.shape[1]) if samples is None else samples
-        white = np.empty((len(samples), len(self.matrix)), np.float32)
-        for start in range(0, len(samples), _BLOCK):
-            block = data[:, samples[start : start + _BLOCK]] - self.mean[:, None]
-            white[start : start + _BLOCK] = block.T @ self.matrix.T
+        count = data.shape[1] if samples is None else len(samples)
+        white = np.empty((count, len(self.matrix)), np.float32)
+        transform(self.matrix, self.mean, data, white.T, samples)
         return white
+
+
+def transform(
+    matrix: Floats, mean: Floats, data: Floats, out: Floats, samples: Ints | None = None
+) -> None:
+    """Put `matrix @ (data - mean)` in `out`, which may be rows of `data` itself."""
+
+    def fill(start: int) -> None:
+        part = slice(start, start + _BLOCK)
+        block = data[:, part] if samples is None else data[:, samples[part]]
+        block = block - mean[:, None]
+        out[:, part] = matrix @ block if out.flags.c_contiguous else (block.T @ matrix.T).T
+
+    with threads() as spread:
+        spread(fill, range(0, out.shape[1], _BLOCK))
 
 
 def moments(data: Floats) -> tuple[Floats, Floats]:
     """Mean and covariance of (channels, samples), in double precision without a full copy."""
     mean = data.mean(axis=1, dtype=np.float64)
-    total = np.zeros((len(data), len(data)))
-    for start in range(0, data.shape[1], _BLOCK):
-        block = data[:, start : start + _BLOCK] - mean[:, None]
-        total += block @ block.T
-    return mean, total / data.shape[1]
+
+    def products(stream: Floats) -> Floats:
+        total = np.zeros((len(data), len(data)))
+        for start in range(0, stream.shape[1], _BLOCK):
+            block = stream[:, start : start + _BLOCK] - mean[:, None]
+            total += block @ block.T
+        return total
+
+    with threads() as spread:
+        totals = spread(products, np.array_split(data, _STREAMS, axis=1))
+    return mean, np.sum(totals, axis=0) / data.shape[1]
 
 
 def find_rank(covariance: Floats, rounding: Floats | None = None) -> int:
