@@ -50,6 +50,7 @@ STUDIES: dict[str, tuple[int, Callable[[Patient, Generator], list[Patch]]]] = {
     "anywhere": (35, lambda p, rng: [_patch(p.place(rng, 4, 35, None), rng, 1.5, 10)]),
     "network": (21, _network),
     "none": (21, lambda p, rng: []),
+    "near": (14, lambda p, rng: [_patch(p.place(rng, 2, 8, None), rng, 4, 20)]),
 }
 
 
@@ -100,7 +101,8 @@ def _first_errors(cases: list[Case]) -> list[float]:
 
 def summarize(cases: list[Case]) -> None:
     of = {study: [case for case in cases if case["study"] == study] for study in STUDIES}
-    for study, within in (("clear", 5), ("weak", 10), ("anywhere", 10), ("network", 10)):
+    for study in ("clear", "weak", "anywhere", "near", "network"):
+        within = 5 if study == "clear" else 10
         if errors := _first_errors(of[study]):
             print(f"{study}: first source within {within} mm of the (leading) patch in", end=" ")
             print(f"{_share([e <= within for e in errors])}; median {np.median(errors):.1f} mm")

@@ -1,11 +1,8 @@
-"""Fit a dipole to a measured map, and find how far the truth may lie from it.
-
-The fit weighs the channels by the map's noise and by the model's own errors. The confidence radius
-comes from fitting again to many maps, each resampled and given a fresh draw of those errors.
-"""
+"""Fit a dipole to a measured map, weighing by the map's noise and by the model's own errors."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -13,12 +10,18 @@ import numpy as np
 from farfield._types import Floats
 from farfield.localization._lead import LeadField
 from farfield.localization._measured import MeasuredMap
-from farfield.localization._scan import Dipoles, best_dipoles, make_whitener, refine, scan
+from farfield.localization._scan import (
+    Dipoles,
+    best_dipoles,
+    dipole_at,
+    make_whitener,
+    refine,
+    scan,
+)
 
 Weighting = Literal["errors", "data", "none"]
 
-_REPLICATES = 120
-_CANDIDATES = 3000
+_RULED_OUT = 40.0
 _LEAK_SD = 0.6
 _ROUGH_ERROR = 0.1
 _DATA_LOADING = 0.1
@@ -73,9 +76,11 @@ class Fit:
     """The map, less what leaked into it."""
     whitener: Floats
     departures: Departures
+    rules_out: Callable[[Floats], bool]
+    """Whether the map leaves no room for a source at a position, whatever its errors there."""
 
 
-def _noise_covariance(measured: MeasuredMap, projector: Floats) -> Floats:
+def noise_covariance(measured: MeasuredMap, projector: Floats) -> Floats:
     """The background's covariance, scaled to the scatter between the map's blocks."""
     covariance = measured.covariance
     covariance = covariance + 1e-4 * np.diag(np.diag(covariance))
@@ -107,7 +112,7 @@ def _first_whitener(model: Model, measured: MeasuredMap, known: Floats) -> Float
     return make_whitener(known + rough * eye, projector)
 
 
-def _size_penalty(moments: Floats) -> Floats:
+def size_penalty(moments: Floats) -> Floats:
     """-2 log of a prior that makes a source ten times as strong a hundred times as rare.
 
     Without it, a huge dipole far from every sensor can mimic a modest one among them.
@@ -128,7 +133,7 @@ class _Hypothesis:
     def surprise(self) -> float:
         """-2 log probability. A dipole whose large errors would explain anything pays for them."""
         breadth = -np.linalg.slogdet(self.whitener @ self.whitener.T)[1]
-        return float(np.sum(self.residual**2) + breadth + _size_penalty(self.dipole.moments)[0])
+        return float(np.sum(self.residual**2) + breadth + size_penalty(self.dipole.moments)[0])
 
 
 @dataclass(frozen=True)
@@ -149,6 +154,14 @@ class _Problem:
         covariance = self.noise + self.leaks.T @ self.leaks + departures.covariance
         whitener = make_whitener(covariance, projector)
         return _Hypothesis(dipole, departures, whitener, whitener @ (self.values - moment @ gain))
+
+    def rules_out(self, best: _Hypothesis, misfit: float, position: Floats) -> bool:
+        rival, surprises = best, []
+        for _ in range(2):
+            dipole = dipole_at(self.model.lead, rival.whitener, self.values, position)
+            rival = self.judge(dipole)
+            surprises.append(rival.surprise)
+        return min(surprises) > best.surprise + _RULED_OUT * max(misfit, 1)
 
     def settle(self, dipole: Dipoles) -> _Hypothesis:
         """Alternate between the weights and the position, while the dipole grows more likely."""
@@ -187,7 +200,7 @@ def fit_dipole(
     model: Model, measured: MeasuredMap, rng: np.random.Generator, beside: Fit | None = None
 ) -> Fit:
     """Fit one dipole. With `beside`, fit what a dipole at that fit's position cannot explain."""
-    values, noise = measured.values, _noise_covariance(measured, model.projector)
+    values, noise = measured.values, noise_covariance(measured, model.projector)
     leaks = _LEAK_SD * measured.leaks
     if beside is not None:
         other = model.lead.at(beside.position[None])[0]
@@ -201,16 +214,18 @@ def fit_dipole(
         whitener, cost = best.whitener, np.sum(best.residual**2)
     else:
         best, cost = problem.judge(dipoles.pick(np.array([0]))), dipoles.costs[0]
+    misfit = float(np.sum(best.residual**2) / max(len(best.residual) - 6, 1))
     return Fit(
         position=best.dipole.positions[0],
         moment=best.dipole.moments[0],
         start=int(best.dipole.starts[0]),
         gof=float(1 - cost / np.sum((whitener @ values) ** 2)),
         grid_gof=grid_gof,
-        misfit=float(np.sum(best.residual**2) / max(len(best.residual) - 6, 1)),
+        misfit=misfit,
         values=values - (leaks @ best.whitener.T @ best.residual) @ leaks,
         whitener=whitener,
         departures=best.departures,
+        rules_out=partial(problem.rules_out, best, misfit),
     )
 
 
@@ -225,36 +240,3 @@ def papers_gof(model: Model, measured: MeasuredMap, fit: Fit) -> tuple[float, Fl
     whitener = data_whitener(measured.covariance, model.projector)
     here = scan(model.lead.at(fit.position[None]), whitener, fit.values[None])
     return float(here[0, 0]), scan(model.lead.grid, whitener, fit.values[None])[:, 0]
-
-
-def _refit(lead: LeadField, fit: Fit, maps: Floats) -> Floats:
-    """Each map's position: from the fit's own, or from the map's best grid point if that wins."""
-    count = len(maps)
-    near = refine(
-        lead, fit.whitener, maps, np.full(count, fit.start), np.tile(fit.position, (count, 1))
-    )
-    candidates = np.argsort(-fit.grid_gof)[:_CANDIDATES]
-    starts = candidates[scan(lead.grid[candidates], fit.whitener, maps).argmax(axis=0)]
-    anew = refine(lead, fit.whitener, maps, starts)
-    gained = (1 - anew.costs / near.costs) * near.residuals.shape[1]
-    wins = gained > np.maximum(_size_penalty(anew.moments) - _size_penalty(near.moments), 0)
-    return np.where(wins[:, None], anew.positions, near.positions)
-
-
-def wander(
-    model: Model, measured: MeasuredMap, fit: Fit, rng: np.random.Generator
-) -> tuple[float, float]:
-    """How far refits move: 95% of those with all errors, and 90% of those only resampled."""
-    blocks, count = measured.blocks[:, 0], len(measured.blocks)
-    picks = rng.multinomial(count, np.full(count, 1 / count), _REPLICATES // 2) / count
-    resampled = (picks @ blocks - measured.values) * np.sqrt(count / max(count - 1, 1))
-    # Few blocks span few directions, so half the draws come from the background's covariance.
-    values, vectors = np.linalg.eigh(_noise_covariance(measured, model.projector))
-    drawn = rng.standard_normal(resampled.shape) * np.sqrt(np.maximum(values, 0)) @ vectors.T
-    errors = np.vstack([resampled, drawn]) + fit.departures.sample(_REPLICATES, rng)
-    leaked = measured.values - fit.values
-    fitted = fit.moment @ model.lead.at(fit.position[None])[0] + leaked
-    maps = np.vstack([fitted + np.sqrt(max(fit.misfit, 1)) * errors, measured.values + resampled])
-    distances = np.linalg.norm(_refit(model.lead, fit, maps) - fit.position, axis=1)
-    whole, alone = np.split(measured.inflation * distances, [_REPLICATES])
-    return float(np.quantile(whole, 0.95)), float(np.quantile(alone, 0.9))

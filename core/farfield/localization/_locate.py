@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from farfield._types import Floats
-from farfield.localization._fit import Fit, Model, fit_dipole, papers_gof, wander
+from farfield.localization._fit import Fit, Model, fit_dipole, papers_gof
 from farfield.localization._measured import MeasuredMap
+from farfield.localization._wander import wander
 
 # The radius is the refits' spread times a factor, added in quadrature to a floor. Both are set by
 # benchmarks/seeg_accuracy.py so that the radius holds the truth in 95% of cases.

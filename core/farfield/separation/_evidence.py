@@ -58,8 +58,9 @@ class Peaks:
         return self.samples[self.heights > self.threshold]
 
 
-def find_peaks(course: Floats, timeline: Timeline) -> Peaks:
-    overall = float(robust_sd(course[::3]))
+def find_peaks(course: Floats, timeline: Timeline, overall: float | None = None) -> Peaks:
+    """`overall` is the background's SD, by default the course's own."""
+    overall = overall or float(robust_sd(course[::3]))
     samples = crests(course, _LOW_SD * overall, timeline)
     near = robust_sd(epochs(course, samples, int(0.5 * timeline.sfreq_hz))[:, ::2])
     levels = np.maximum(near / 1.3, overall)
@@ -72,16 +73,26 @@ def _gaussian_excess(course: Floats) -> float:
     return float(upward * np.exp(-(_LOW_SD**2) / 2))
 
 
+def _without_spikes(course: Floats, samples: Ints, timeline: Timeline) -> Floats:
+    """The course less the typical spike, and less the leeway that a spike's own size gives it."""
+    half = int(0.2 * timeline.sfreq_hz)
+    around = epochs(np.arange(len(course)), samples, half)
+    shape = np.median(course[around] / course[samples, None], axis=0)
+    rest = course.copy()
+    np.subtract.at(rest, around, np.outer(course[samples], shape))
+    leeway = 0.5 * np.outer(course[samples], np.abs(shape) > 0.15)
+    rest[around] = np.minimum(rest[around] + leeway, 0)
+    return rest
+
+
 def weigh(
     direction: Floats, course: Floats, peaks: Peaks, freedom: float, timeline: Timeline
 ) -> Spiking:
     """Judge the peaks of a filter that was fitted with `freedom` degrees of freedom."""
     train = describe_train(course, peaks.spikes, timeline)
-    troughs = find_peaks(-course, timeline)
-    mirror = troughs.excess
-    if train.one_sided:  # then a trough beside a spike is part of it
-        beside = epochs(course, troughs.samples, int(0.15 * timeline.sfreq_hz)).max(axis=1)
-        mirror = mirror[beside < -0.6 * course[troughs.samples]]
+    # A trough is excused only where spikes of one polarity always have it.
+    rest = _without_spikes(course, train.samples, timeline) if train.one_sided else course
+    mirror = find_peaks(-rest, timeline, float(robust_sd(course[::3]))).excess
     expected = max(mirror.sum(), _gaussian_excess(course))
     luck = 6 * np.sqrt(max(2 * expected, np.sum(mirror**2) / 2)) + 0.8 * freedom + 10
     evidence = float((peaks.excess.sum() - expected) / max(luck, mirror.sum()))
