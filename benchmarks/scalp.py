@@ -117,8 +117,9 @@ def row(*cells: object) -> None:
     print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
-def share(flags: Sequence[bool]) -> str:
-    return f"{np.mean(flags):.0%} of {len(flags)}"
+def share(flags: Sequence[bool | None]) -> str:
+    judged = [flag for flag in flags if flag is not None]
+    return f"{np.mean(judged):.0%} of {len(judged)}" if judged else "no verdict"
 
 
 def spoil(case: Case, rng: np.random.Generator) -> Case:
@@ -185,14 +186,15 @@ def trends() -> None:
         row(f"Up to 50 epochs, {order}", share([t.validated for t in early]))
 
 
-def screened(case: Case) -> bool:
+def screened(case: Case) -> bool | None:
+    """`None` where too little of the recording is quiet for a verdict."""
     signals = case.load(_screen.BAND_HZ, _detector.RATE_HZ)
     segments = _screen.cut_segments(signals.data, signals.timeline)
     quiet = segments[:, _screen.quiet_segments(segments)]
     try:
         _screen.check_segments(quiet.shape[1])
     except InputError:
-        return False
+        return None
     ranked = _screen.rank_patterns(_screen.find_patterns(quiet, case.layout, None, 0))
     return bool(ranked) and ranked[0][0] <= ALPHA
 

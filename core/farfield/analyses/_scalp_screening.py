@@ -18,7 +18,7 @@ from farfield.scalp._paper import walsh_alpha
 
 _CAVEAT = (
     "There were no triggers, so the recording was only screened. That misses all but large and "
-    "frequent spikes, and the heartbeat or a temporal rhythm can look the same."
+    "frequent spikes, and muscle, the heartbeat or a normal temporal rhythm can look the same."
 )
 
 

@@ -37,21 +37,12 @@ def draw_map(axes: Axes, layout: Layout, values: Floats, named: bool = False) ->
     axes.add_patch(Circle((0, 0), 1, fill=False, color=FAINT))
     axes.plot([-0.12, 0, 0.12], [1, 1.2, 1], color=FAINT, lw=1)
     size = (260 if named else 75) * min(1, 16 / len(places))
-    axes.scatter(
-        *places.T,
-        s=size,
-        c=values[placed],
-        cmap="RdBu_r",
-        vmin=-1,
-        vmax=1,
-        ec=SOFT,
-        lw=0.4,
-        zorder=3,
-    )
+    x, y = places.T
+    axes.scatter(x, y, size, values[placed], cmap="RdBu_r", vmin=-1, vmax=1, ec=SOFT, zorder=3)
     if named and len(places) <= _MOST_NAMED:
-        for (x, y), name in zip(places, np.array(layout.labels)[placed], strict=True):
+        for place, name in zip(places, np.array(layout.labels)[placed], strict=True):
             axes.annotate(
-                short(name, 8), (x, y), (0, -14), textcoords="offset points", ha="center", size=6
+                short(name, 8), place, (0, -14), textcoords="offset points", ha="center", size=6
             )
     axes.set(xlim=(-1.5, 1.5), ylim=(-1.5, 1.5), aspect="equal")
     axes.set_axis_off()
