@@ -136,7 +136,7 @@ def reduced(bench: Bench) -> Row:
 
 def _real(bench: Bench, what: str, name: str) -> Row | None:
     samples = cases.real_recording(bench, name)
-    return samples and _compare(f"Infomax of {what}", Problem(samples), 40)[0]
+    return _compare(f"Infomax of {what}", Problem(samples), 40)[0] if samples else None
 
 
 def eeglab(bench: Bench) -> Row | None:

@@ -1,5 +1,6 @@
 """The kurtosis map and dipole fits against MNE's, in one sphere under 248 magnetometers."""
 
+import time
 from pathlib import Path
 
 import mne
@@ -120,10 +121,11 @@ def _grid() -> SourceSpace:
 
 
 def _our_fits(maps: Floats) -> Work:
-    def work() -> Floats:
+    def work() -> tuple[Floats, float]:
         lead, whitener = make_lead_field(_grid(), _gain(), _inside), np.eye(_CHANNELS) / _NOISE
+        began = time.perf_counter()
         starts = scan(lead.grid, whitener, maps).argmax(axis=0)
-        return refine(lead, whitener, maps, starts).positions
+        return refine(lead, whitener, maps, starts).positions, time.perf_counter() - began
 
     _gain()(_places(2))
     return work
@@ -140,12 +142,14 @@ def dipoles(bench: Bench) -> Row:
     count = max(round(100 * bench.scale), 2)
     maps = _maps(count) + np.random.default_rng(3).normal(0, _NOISE, (count, _CHANNELS))
     ours, mnes = in_child(_our_fits, maps), in_child(_mne_fits, maps)
-    apart_mm = 1e3 * np.linalg.norm(ours.value - mnes.value, axis=1).max()
+    positions, fitting_s = ours.value
+    apart_mm = 1e3 * np.linalg.norm(positions - mnes.value, axis=1).max()
     return Row(
         f"Dipole fits of {count} maps of 248 channels, with the lead field",
         ours,
         {"MNE": mnes},
         target=20,
         operations=6 * len(_grid().points) * _CHANNELS * (_CHANNELS + count),
-        check=f"Positions {'agree to' if apart_mm < 1 else '**differ** by'} {apart_mm:.2f} mm",
+        check=f"Positions {'agree to' if apart_mm < 1 else '**differ** by'} {apart_mm:.2f} mm. "
+        f"Once the lead field is made, the fits take {fitting_s:.2f} s",
     )

@@ -10,6 +10,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +34,15 @@ class _Service:
     def run(self, kind: str, inputs: dict[str, str], **params: Any) -> tuple[str, dict[str, Any]]:
         job = self.client.submit(kind, inputs, params)["id"]
         return job, self.client.wait(job, on_progress=self._sample)
+
+    def print_steps(self, job: str) -> None:
+        steps = self.client.request("GET", f"/v1/jobs/{job}")["steps"]
+        for name, id in (steps | {"report": job}).items():
+            record = self.client.request("GET", f"/v1/jobs/{id}/provenance")
+            began, ended = (
+                datetime.fromisoformat(record[f"{k}_at"]) for k in ("started", "finished")
+            )
+            print(f"  {name}: {(ended - began).total_seconds():.2f} s")
 
     def _sample(self, _: object) -> None:
         for child in self.process.children(recursive=True):
@@ -80,6 +90,7 @@ def network(bench: Bench) -> Row:
         job, result = service.run("seeg-network", inputs)
         client.download(job, "report.html", bench.folder / "report.html")
         ours, check = Timing(time.perf_counter() - began, service.peak_bytes), "**No source found**"
+        service.print_steps(job)
         if sources := result["sources"]:
             error_mm = math.dist(sources[0]["position_mm"], 1e3 * cases.SOURCE.position)
             began = time.perf_counter()

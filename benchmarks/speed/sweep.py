@@ -13,7 +13,7 @@ from farfield.separation._decompose import Solver
 from farfield.simulation._demo import DEMO_HEAD
 from farfield.simulation._seeg import Scene, simulate_seeg
 
-_TOLERANCE = 0.05
+_TOLERANCE = 0.02
 
 
 def _curve(data: Floats, reference: Floats, runs: list[list[Subset]]) -> Work:

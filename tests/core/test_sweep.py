@@ -5,7 +5,9 @@ import pytest
 
 from farfield._errors import InputError
 from farfield.analyses._local import run_locally
+from farfield.evoked._nested import nested_icas
 from farfield.evoked._spheres import correlations, share_of, subsets
+from farfield.separation._decompose import Solver
 from tests.core.evoked_files import BESIDE_H5, CONTACTS, files, simulate
 
 QUICK = {"n_radii": 7, "max_iter": 20, "band_hz": [1, 30], "resample_hz": 80}
@@ -55,3 +57,21 @@ def test_a_sweep_needs_a_second_shaft(inputs, tmp_path):
     others = sorted(set(CONTACTS.shafts) - {"H'"})
     with pytest.raises(InputError, match="a shaft beside"):
         run_locally("sweep", inputs, {"shaft": "H'", "exclude_shafts": others}, folder=tmp_path)
+
+
+@pytest.mark.parametrize("method", ["infomax", "extended_infomax"])
+def test_warm_starts_find_what_cold_ones_do(method):
+    rng = np.random.default_rng(0)
+    sources = rng.laplace(size=(8, 20_000))
+    data = ((np.eye(8) + 0.3 * rng.normal(size=(8, 8))) @ sources).astype(np.float32)
+    data = np.vstack([data, data[:1] - data[1:2]])  # adds a channel, but no rank
+    sets = [np.arange(9)[-size:] for size in (3, 4, 7, 8, 9)]
+
+    def curve(runs):
+        icas = [i for run in runs for i in nested_icas(data, run, np.zeros((9, 9)), Solver(method))]
+        assert [len(ica.courses) for ica in icas] == [3, 4, 7, 8, 8]
+        return [correlations(ica.courses, sources[6]).max() for ica in icas]
+
+    warm = curve([sets])
+    assert warm == pytest.approx(curve([[rows] for rows in sets]), abs=0.01)
+    assert warm[-1] > 0.99

@@ -32,7 +32,7 @@ from farfield.report._tsv import write_tsv
 
 _PRESETS = {"lopez-madrona-2023": PAPERS_TEST | {"n_radii": None}}
 _SPHERES: tuple[Sphere, ...] = ("growing", "shrinking")
-_ICAS_PER_PART = 25  # all but the first of a part start warm
+_ICAS_PER_PART = 50  # all but the first of a part start warm
 
 
 class SweepInputs(Given):

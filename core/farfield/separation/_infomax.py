@@ -126,13 +126,14 @@ def _descend(
     tolerance: float,
     max_iter: int,
     progress: Progress,
+    free: float = _FREE_MULTIPLICATIONS,
 ) -> tuple[Rotation, Floats]:
     history: deque[tuple[Floats, Floats]] = deque(maxlen=_MEMORY)
     at = objective.moments(unmixing, with_curvature=True)
     curved = at
     gains: deque[float] = deque(maxlen=_PLATEAU_STEPS)
     least_gain = _PLATEAU_SHARE * unmixing.size / (2 * objective.count)
-    free_steps = max(_PLATEAU_STEPS, _FREE_MULTIPLICATIONS / (unmixing.size * objective.count))
+    free_steps = max(_PLATEAU_STEPS, free / (unmixing.size * objective.count))
     for iteration in range(max_iter + 1):
         if not np.array_equal(latest := objective.signs(at, signs), signs):
             signs = latest
@@ -176,14 +177,17 @@ def infomax(
     """Unmix whitened (samples, components), first on random subsets and at last on all samples.
 
     It has converged when no entry of the relative gradient exceeds `tolerance`, or when steps no
-    longer raise the likelihood by a meaningful amount. A `start` near the goal spares the subsets.
+    longer raise the likelihood by a meaningful amount. A `start` from a like problem has had the
+    subsets and the free steps already, and goes without them.
     """
     count, size = white.shape
     rng = np.random.default_rng(seed)
     subsets = [count // k for k in (32, 6) if count // k >= _COARSE_SAMPLES_PER_COMPONENT * size]
-    unmixing, signs = np.eye(size) * (1.0 if extended else 1.8), np.ones(size)
+    unmixing: Floats = np.eye(size) * (1.0 if extended else 1.8)
+    signs: Floats = np.ones(size)
+    free = _FREE_MULTIPLICATIONS
     if start is not None:
-        unmixing, subsets = start, []
+        unmixing, subsets, free = start, [], 0
     with threads() as spread:
         for subset in subsets:
             coarse = _Objective(white[np.sort(rng.choice(count, subset, False))], extended, spread)
@@ -191,4 +195,4 @@ def infomax(
             fit, signs = _descend(coarse, unmixing, signs, rough, min(max_iter, 100), no_progress)
             unmixing = fit.unmixing
         whole = _Objective(white, extended, spread)
-        return _descend(whole, unmixing, signs, tolerance, max_iter, progress)[0]
+        return _descend(whole, unmixing, signs, tolerance, max_iter, progress, free)[0]
