@@ -60,7 +60,7 @@ def _picard(problem: Problem) -> Work:
     import picard
 
     white = np.ascontiguousarray(_white(problem).T, float)
-    density = picard.densities.Tanh({"alpha": 1 if problem.extended else 0.5})
+    density = "tanh" if problem.extended else picard.densities.Tanh({"alpha": 0.5})
     options = {"ortho": False, "whiten": False, "extended": problem.extended, "tol": 1e-4}
 
     def work() -> Floats | None:

@@ -32,7 +32,8 @@ class OverdueError(Exception):
     def variable(self, function: str, name: str) -> Any:
         """A local variable of an interrupted function, or `None` if it had none yet."""
         frames = [frame for frame, _ in traceback.walk_tb(self.__traceback__)]
-        return next((f.f_locals.get(name) for f in frames if f.f_code.co_name == function), None)
+        scopes = [frame.f_locals for frame in frames if frame.f_code.co_name == function]
+        return scopes[-1].get(name) if scopes else None
 
 
 def _interrupt(*_: object) -> None:

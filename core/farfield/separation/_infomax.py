@@ -156,7 +156,7 @@ def _descend(
             overshoot = np.vdot(step, change) / -np.vdot(step, gradient)
             if overshoot < 1.8 or attempt == 5:
                 break
-            step /= min(overshoot, 10)
+            step /= min(float(overshoot), 10)
         unmixing = moved
         gains.append(abs(float(np.vdot(step, gradient + change / 2))))
         if overshoot > 1e-3:
