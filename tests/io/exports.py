@@ -144,7 +144,9 @@ def positions_mm(names=NAMES):
 def table(names=NAMES, points=None, header="name x y z", separator="\t"):
     points = positions_mm(names) if points is None else points
     rows = [header.split()] if header else []
-    rows += [[name, *(f"{v:.10g}" for v in point)] for name, point in zip(names, points, strict=True)]
+    rows += [
+        [name, *(f"{v:.10g}" for v in point)] for name, point in zip(names, points, strict=True)
+    ]
     return "".join(separator.join(row) + "\n" for row in rows)
 
 

@@ -183,7 +183,13 @@ def _run(context: Context, params: SweepPartParams) -> SweepPartResult:
     every = subsets(distances_mm(_middles(geometry), centre_mm), params.sphere, params.n_radii)
     own = sorted(share_of(every, params.part, params.n_parts), key=lambda one: len(one.rows))
     solver = Solver(params.method, params.seed, max_iter=params.max_iter)
-    icas = nested_icas(signals.data, [geometry.rows[one.rows] for one in own], rounding, solver)
+    icas = nested_icas(
+        signals.data,
+        [geometry.rows[one.rows] for one in own],
+        rounding,
+        solver,
+        signals.timeline.pieces,
+    )
     points = []
     for done, subset in enumerate(own):
         context.progress(0.1 + 0.9 * done / len(own), f"ICA of {len(subset.rows)} channels")

@@ -28,7 +28,11 @@ def _completed(known: Floats) -> Floats | None:
 
 
 def nested_icas(
-    data: Floats, sets: Sequence[Ints], rounding: Floats, solver: Solver
+    data: Floats,
+    sets: Sequence[Ints],
+    rounding: Floats,
+    solver: Solver,
+    pieces: Sequence[slice] | None = None,
 ) -> Iterator[Unmixed]:
     """Each of `sets` holds the rows of the one before, so no fit learns from channels it lacks."""
     filters = np.empty((0, len(data)))
@@ -36,7 +40,7 @@ def nested_icas(
         own = data[rows]
         whitening = make_whitening(own, rounding=rounding[np.ix_(rows, rows)])
         if solver.method not in ("infomax", "extended_infomax") or not whitening.rank:
-            ica = decompose(own, whitening, solver)
+            ica = decompose(own, whitening, solver, pieces=pieces)
             yield Unmixed(ica.courses, ica.converged)
             continue
         white = whitening.apply(own)
