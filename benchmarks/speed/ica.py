@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
-import mne
 import numpy as np
 
 from benchmarks.speed import cases
@@ -42,11 +41,13 @@ def _white(problem: Problem) -> Floats:
 
 
 def _mne(problem: Problem) -> Work:
+    from mne.preprocessing import infomax as theirs
+
     white = _white(problem).astype(float)
 
     def work() -> Floats | None:
         try:
-            return mne.preprocessing.infomax(
+            return theirs(
                 white, extended=problem.extended, use_bias=False, random_state=problem.seed
             )
         except OverdueError as overdue:
@@ -62,6 +63,7 @@ def _picard(problem: Problem) -> Work:
     white = np.ascontiguousarray(_white(problem).T, float)
     density = "tanh" if problem.extended else picard.densities.Tanh({"alpha": 0.5})
     options = {"ortho": False, "whiten": False, "extended": problem.extended, "tol": 1e-4}
+    picard.picard(white[:2, :1000], tol=1)  # its first call imports more
 
     def work() -> Floats | None:
         try:

@@ -5,6 +5,8 @@ from pathlib import Path
 
 import mne
 import numpy as np
+from mne import compute_raw_covariance, fit_dipole
+from mne.beamformer import apply_lcmv_raw, make_lcmv
 from mne.io.constants import FIFF
 
 from benchmarks.speed.table import Bench, Row
@@ -77,11 +79,11 @@ def _mne_map(samples: Path) -> Work:
     options = {"pick_ori": "max-power", "weight_norm": "unit-noise-gain", "reduce_rank": True}
 
     def work() -> Floats:
-        covariance = mne.compute_raw_covariance(raw)
-        filters = mne.beamformer.make_lcmv(info, forward, covariance, _LOADING, **options)
+        covariance = compute_raw_covariance(raw)
+        filters = make_lcmv(info, forward, covariance, _LOADING, **options)
         sums = np.zeros((4, _POINTS))
         for start in range(0, raw.n_times, _SFREQ_HZ):  # whole, the courses would take 15 GB
-            y = mne.beamformer.apply_lcmv_raw(raw, filters, start, start + _SFREQ_HZ).data
+            y = apply_lcmv_raw(raw, filters, start, start + _SFREQ_HZ).data
             square = y * y
             sums += [y.sum(1), square.sum(1), np.vecdot(square, y), np.vecdot(square, square)]
         m1, m2, m3, m4 = sums / raw.n_times
@@ -135,7 +137,7 @@ def _mne_fits(maps: Floats) -> Work:
     info, sphere = _helmet(), mne.make_sphere_model(_CENTRE, _HEAD)
     evoked, noise = mne.EvokedArray(maps.T, info), mne.make_ad_hoc_cov(info, {"mag": _NOISE})
     _gain()(_places(2))
-    return lambda: mne.fit_dipole(evoked, noise, sphere)[0].pos
+    return lambda: fit_dipole(evoked, noise, sphere)[0].pos
 
 
 def dipoles(bench: Bench) -> Row:
