@@ -44,6 +44,7 @@ def _mne(problem: Problem) -> Work:
     from mne.preprocessing import infomax as theirs
 
     white = _white(problem).astype(float)
+    theirs(white[:1000, :2].copy(), max_iter=1)  # its first call imports more
 
     def work() -> Floats | None:
         try:
