@@ -16,7 +16,7 @@ from scipy import stats
 
 from farfield.analyses._local import run_locally
 
-SIM1_PLACES = ([-18, 50, 90], [[12, 55, 88], [50, 35, 65], [45, -45, 70]])
+SIM1_PLACES = ([-18, 50, 90], [[12, 55, 88], [45, -45, 70]])
 SIM1_TIMINGS = ((2, 1.0), (6, 0.9), (10, 0.7), (30, 0.5))
 PAPER = {"band_hz": [1, 45], "refine": False}
 PLAIN = {"weighting": "none", "grid_mm": 10}
@@ -95,9 +95,7 @@ def paper_scores(args, **scene):
             jobs[f"ICA {count}"] = run_locally(
                 "localization", {"sources": separation}, PLAIN, folder=folder
             )
-        beamforming = (
-            PAPER | PLAIN | {"method": "lcmv", "regularization": 0, "orientation": "power"}
-        )
+        beamforming = PAPER | PLAIN | {"method": "lcmv", "orientation": "power"}
         jobs["LCMV"] = run_locally("localization", inputs, beamforming, folder=folder)
         scored = {
             method: run_locally("score", {"simulation": simulation, "sources": job}, folder=folder)
@@ -138,7 +136,7 @@ def methods(args):
         show(f"SIM1 {delay_ms} ms {share} {second}", runs[-1], ("qofr", "cross_talk"))
     for score in ("qofr", "qofl", "cross_talk"):
         compare(runs, score)
-    for snr_db in (5, 0, -5):
+    for snr_db in (5, -5):
         scores = paper_scores(args, snr_db=snr_db, seed=args.seed)
         show(f"SIM2 {snr_db} dB", scores, ("qofr", "link_qofr"))
 

@@ -21,6 +21,8 @@ from farfield.localization._verdict import Finding
 from farfield.preprocessing._selection import select_channels
 from farfield.separation._labels import janca_train
 
+_CLEAR_SPIKE_SD = 7
+
 
 def _contacts(context: Context) -> Contacts | None:
     separation = context.of(separation_of(context.job("sources")))
@@ -71,6 +73,17 @@ def _located_sources(
     return without_leaks(sources, np.arange(len(cleaned)), cleaned, whitener)
 
 
+def _spikes_again(sources: Sources) -> Sources:
+    """Remixing can change whose spikes a time course holds. Faint ones would be lost, and stay."""
+    trains = (janca_train(course, sources.timeline) for course in sources.courses)
+    clear = {
+        name: train.samples
+        for name, train in zip(sources.names, trains, strict=True)
+        if train.is_spiking and train.height > _CLEAR_SPIKE_SD
+    }
+    return replace(sources, spikes={**sources.spikes, **clear})
+
+
 def _unfit(one: Located, min_gof: float) -> Located:
     reasons = [f"Its fit is under min_gof, {min_gof:.0%}.", *one.source.reasons]
     verdict = {"reliability": "unreliable", "reasons": reasons}
@@ -99,8 +112,7 @@ def locate_components(context: Context, params: LocalizationParams, inverse: Inv
         found.append(prepared.locator(component.name, "ica", measured, *_doubts(component)))
     sources = _located_sources(separated, found, prepared.locator)
     if untangling and len(found) > 1:
-        trains = (janca_train(course, sources.timeline).samples for course in sources.courses)
-        sources = replace(sources, spikes=dict(zip(sources.names, trains, strict=True)))
+        sources = _spikes_again(sources)
     fitting = tuple(one.source.name for one in found if one.source.gof >= params.min_gof)
     found = [one if one.source.name in fitting else _unfit(one, params.min_gof) for one in found]
     return Outcome(prepared, found, replace(sources, chosen=fitting))

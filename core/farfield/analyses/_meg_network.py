@@ -35,7 +35,6 @@ _PRESETS: dict[str, dict[str, Any]] = {
         "refine": False,
         "weighting": "none",
         "grid_mm": 10,
-        "regularization": 0,
         "orientation": "power",
         "averaging": "plain",
     }
