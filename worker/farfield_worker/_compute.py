@@ -12,6 +12,7 @@ from farfield._types import no_progress
 from farfield.analyses._context import Context, NewUpload, StoredJob
 from farfield.analyses._registry import KINDS
 from farfield.connectivity._h2 import h2_by_lag
+from farfield.forward._sarvas import sphere_field
 from farfield.io._uploads import UPLOADS
 from farfield.separation._jacobi import diagonalize
 from farfield_store._template import tell
@@ -23,6 +24,7 @@ REFUSALS = (InputError,)
 def warm_up() -> None:
     """Compile or load the numba kernels in the template, so that no job has to."""
     h2_by_lag(np.eye(2, 32), 1)
+    sphere_field(np.zeros((1, 3)), np.ones((1, 3, 1)), np.ones((1, 3, 1)))
     diagonalize(np.ones((2, 2, 2)), 1e-4, 1, no_progress)
 
 

@@ -15,6 +15,7 @@ from mne.io.constants import FIFF
 
 from farfield._errors import InputError
 from farfield._types import Floats
+from farfield.forward._sarvas import sphere_field
 from farfield.forward._shell import Shell
 
 Gain = Callable[[Floats], Floats]
@@ -72,7 +73,28 @@ def eeg_electrodes(positions: Floats) -> Coils:
     }
 
 
+def _as_read(field: Floats, meg: dict[str, Any]) -> Floats:
+    """From the field at all coils to the readings of the chosen sensors."""
+    if meg["compensator"] is not None:
+        field = field @ meg["compensator"].T
+    return field[..., meg["post_picks"]]
+
+
+def _meg_sphere_gain(meg: dict[str, Any], centre: Floats) -> Gain:
+    coils = meg["defs"]
+    places, normals = np.zeros((2, max(len(coil["w"]) for coil in coils), 3, len(coils)))
+    for k, coil in enumerate(coils):
+        # A coil with fewer nodes repeats them, at no weight.
+        places[..., k] = np.resize(coil["rmag"] - centre, places.shape[:2])
+        normals[: len(coil["w"]), :, k] = coil["cosmag"] * coil["w"][:, None]
+    return lambda points: _as_read(
+        sphere_field(np.ascontiguousarray(points - centre, float), places, normals), meg
+    )
+
+
 def make_gain(coils: Coils, conductor: Conductor) -> Gain:
+    if "meg" in coils and conductor["is_sphere"]:
+        return _meg_sphere_gain(coils["meg"], conductor["r0"])
     sensors = {kind: dict(one) for kind, one in coils.items()}
     prepared = _compute_forward._prep_field_computation(
         sensors=sensors, bem=conductor, n_jobs=1, verbose="error"
@@ -93,6 +115,4 @@ def magnet_gain(coils: Coils, points: Floats) -> Floats:
     """(points, 3, sensors) of magnetic dipoles, which stand for sources far from the head."""
     meg = coils["meg"]
     field = _compute_forward._magnetic_dipole_field_vec(points, meg["defs"], "warning")
-    if meg["compensator"] is not None:
-        field = field @ meg["compensator"].T
-    return np.reshape(field[:, meg["post_picks"]], (len(points), 3, -1))
+    return np.reshape(_as_read(field, meg), (len(points), 3, -1))
