@@ -1,6 +1,6 @@
 """SIM1 and SIM2 of Coelli 2023, on the sensors and head shape of a real FIF.
 
-    python benchmarks/meg.py sim2 ARRAY.fif --runs 6
+    python -m benchmarks.meg sim2 ARRAY.fif --runs 6
 
 `sim2` runs `meg-network` at its defaults. `methods` compares ICA and the beamformer at the paper's
 settings, on SIM1 and on SIM2. The simulated head is a BEM, and the analysis takes a sphere.
@@ -10,25 +10,36 @@ import argparse
 import tempfile
 from itertools import combinations, product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy import stats
 
+from farfield._types import Floats
+from farfield.analyses._context import StoredJob
 from farfield.analyses._local import run_locally
 
 SIM1_PLACES = ([-18, 50, 90], [[12, 55, 88], [45, -45, 70]])
 SIM1_TIMINGS = ((2, 1.0), (6, 0.9), (10, 0.7), (30, 0.5))
 PAPER = {"band_hz": [1, 45], "refine": False}
 PLAIN = {"weighting": "none", "grid_mm": 10}
+Scores = dict[str, dict[str, Any]]
 
 
-def simulate(array, folder, duration_s, **params):
+def result_of(job: StoredJob) -> dict[str, Any]:
+    assert job.result is not None
+    return job.result
+
+
+def simulate(
+    array: Path, folder: Path, duration_s: float, **params: Any
+) -> tuple[StoredJob, dict[str, Path]]:
     params = {"duration_s": duration_s, "sfreq_hz": 256} | params
     simulation = run_locally("simulation", {"recording": array}, params, folder=folder)
     return simulation, {"recording": simulation.artifacts["recording.fif"]}
 
 
-def scattered(rng):
+def scattered(rng: np.random.Generator) -> list[dict[str, Any]]:
     """Three sources anywhere under the helmet, at least 30 mm apart, with delays of 15 to 60 ms."""
     while True:
         rays = rng.standard_normal((3, 3))
@@ -43,14 +54,16 @@ def scattered(rng):
     ]
 
 
-def sim2_run(args, seed):
+def sim2_run(
+    args: argparse.Namespace, seed: int
+) -> tuple[dict[str, Floats], list[tuple[float, float, bool]], bool]:
     """Each method's errors, each listed source's error and radius, and whether S1 came first."""
     own = {"sources": scattered(np.random.default_rng(seed))} if args.scattered else {}
     own["snr_db"] = args.snr
     with tempfile.TemporaryDirectory() as name:
         simulation, inputs = simulate(args.array, Path(name), args.duration, seed=seed, **own)
-        found = run_locally("meg-network", inputs, folder=Path(name)).result["sources"]
-    true = np.array([one["position_mm"] for one in simulation.result["sources"]])
+        found = result_of(run_locally("meg-network", inputs, folder=Path(name)))["sources"]
+    true = np.array([one["position_mm"] for one in result_of(simulation)["sources"]])
     distances = np.array([np.linalg.norm(true - one["position_mm"], axis=1) for one in found])
     distances = distances.reshape(-1, len(true))
     errors = {
@@ -66,7 +79,7 @@ def sim2_run(args, seed):
     return errors, listed, leads
 
 
-def sim2(args):
+def sim2(args: argparse.Namespace) -> None:
     runs = [sim2_run(args, seed) for seed in range(args.seed, args.seed + args.runs)]
     for method, most_mm in (("ica", 5), ("lcmv", 10)):
         errors = np.concatenate([run[0][method] for run in runs])
@@ -84,7 +97,7 @@ def sim2(args):
     )
 
 
-def paper_scores(args, **scene):
+def paper_scores(args: argparse.Namespace, **scene: Any) -> Scores:
     """The scores of ICA 50, ICA 100 and LCMV on one simulation."""
     with tempfile.TemporaryDirectory() as name:
         folder, jobs = Path(name), {}
@@ -101,10 +114,10 @@ def paper_scores(args, **scene):
             method: run_locally("score", {"simulation": simulation, "sources": job}, folder=folder)
             for method, job in jobs.items()
         }
-    return {method: (job.result["methods"] or [{}])[0] for method, job in scored.items()}
+    return {method: (result_of(job)["methods"] or [{}])[0] for method, job in scored.items()}
 
 
-def compare(runs, score):
+def compare(runs: list[Scores], score: str) -> None:
     """Friedman's test, and Wilcoxon's with Bonferroni's correction, where all methods have it."""
     methods = list(runs[0])
     table = np.array([[run[m].get(score) for m in methods] for run in runs], float)
@@ -120,14 +133,14 @@ def compare(runs, score):
             print(f"    {methods[i]} against {methods[j]}: p={p_value:.2g}")
 
 
-def show(title, scores, names):
+def show(title: str, scores: Scores, names: tuple[str, ...]) -> None:
     cells = {
         m: [np.round(np.array(s.get(n), float), 2).item() for n in names] for m, s in scores.items()
     }
     print(title, names, cells, flush=True)
 
 
-def methods(args):
+def methods(args: argparse.Namespace) -> None:
     runs, (first, seconds) = [], SIM1_PLACES
     for seed, ((delay_ms, share), second) in enumerate(product(SIM1_TIMINGS, seconds), args.seed):
         follower = {"position_mm": second, "delay_ms": delay_ms, "probability": share}

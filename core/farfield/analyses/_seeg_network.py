@@ -88,7 +88,8 @@ def _marker_steps(context: Context, params: SeegNetworkParams) -> list[Step]:
     """The markers that this recording allows, on the same channels and times."""
     same = params.model_dump(include=_SCOPE)
     steps = []
-    for kind in (_spikes.KIND, _epileptogenicity.KIND):
+    kinds: list[JobKind[Any, Any]] = [_spikes.KIND, _epileptogenicity.KIND]
+    for kind in kinds:
         settings = kind.params.model_validate(same)
         with suppress(InputError):
             assert kind.check is not None

@@ -96,7 +96,7 @@ def outside_grey(
             "frame and unit, and that the anatomy is this patient's."
         )
     matched = match_contacts(recording, contacts).rows
-    return [name for name, rows in matched.items() if not grey[list(rows)].all()], [
+    return [name for name, rows in matched.items() if not np.take(grey, rows).all()], [
         *placed.warnings
     ]
 

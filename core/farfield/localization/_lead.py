@@ -23,7 +23,9 @@ class LeadField:
     def is_free(self) -> Bools:
         """Which points have no fixed orientation, and so may be refined off the grid."""
         normals = self.space.normals
-        return np.ones(len(self.grid), bool) if normals is None else ~normals.any(axis=1)
+        return (
+            np.ones(len(self.grid), bool) if normals is None else np.abs(normals).sum(axis=1) == 0
+        )
 
 
 def make_lead_field(
@@ -37,7 +39,7 @@ def make_lead_field(
         if space.normals is not None:
             normals = space.normals[part]
             fixed = normals[:, :, None] * np.einsum("pk,pkr->pr", normals, gain)[:, None]
-            gain = np.where(normals.any(axis=1)[:, None, None], fixed, gain)
+            gain = np.where(normals.any(axis=1, keepdims=True)[..., None], fixed, gain)
         grid[part] = gain
 
     with threads() as spread:

@@ -10,7 +10,7 @@ import numpy as np
 
 from farfield._types import Floats, Ints
 from farfield.preprocessing._timeline import Timeline
-from farfield.separation._trains import Train, crests, describe_train, epochs, robust_sd
+from farfield.separation._trains import Train, around, crests, describe_train, epochs, robust_sd
 
 _LOW_SD = 3.0
 _SPIKE_SD = 3.3
@@ -76,12 +76,12 @@ def _gaussian_excess(course: Floats) -> float:
 def _without_spikes(course: Floats, samples: Ints, timeline: Timeline) -> Floats:
     """The course less the typical spike, and less the leeway that a spike's own size gives it."""
     half = int(0.2 * timeline.sfreq_hz)
-    around = epochs(np.arange(len(course)), samples, half)
-    shape = np.median(course[around] / course[samples, None], axis=0)
+    near = around(samples, half, len(course))
+    shape = np.median(course[near] / course[samples, None], axis=0)
     rest = course.copy()
-    np.subtract.at(rest, around, np.outer(course[samples], shape))
+    np.subtract.at(rest, near, np.outer(course[samples], shape))
     leeway = 0.5 * np.outer(course[samples], np.abs(shape) > 0.15)
-    rest[around] = np.minimum(rest[around] + leeway, 0)
+    rest[near] = np.minimum(rest[near] + leeway, 0)
     return rest
 
 

@@ -5,7 +5,7 @@ from scipy.linalg import toeplitz
 
 from farfield._types import Floats, Ints
 from farfield.localization._measured import MOST_BLOCKS, in_blocks
-from farfield.separation._trains import epochs
+from farfield.separation._trains import around, epochs
 
 _AROUND_S = 0.07
 _MOST_PATTERNS = 4
@@ -46,7 +46,7 @@ def locked_patterns(white: Floats, samples: Ints, sfreq_hz: float) -> Floats:
 def covariance_between(white: Floats, samples: Ints, sfreq_hz: float) -> Floats:
     """The covariance of whitened data away from events, or of all of it if they leave little."""
     half = int(_AROUND_S * sfreq_hz)
-    near = np.unique(epochs(np.arange(len(white)), samples, half))
+    near = np.unique(around(samples, half, len(white)))
     whole, share = np.eye(white.shape[1]), len(near) / len(white)
     if share > 0.6:
         return whole

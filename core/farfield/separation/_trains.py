@@ -49,9 +49,14 @@ def robust_sd(values: Floats, axis: int = -1) -> Floats:
     return np.maximum(median / 0.6745, 1e-30)
 
 
+def around(samples: Ints, half: int, length: int) -> Ints:
+    """(samples, 2 * half + 1): the indices about each sample, kept within `length`."""
+    return np.clip(samples[:, None] + np.arange(-half, half + 1), 0, length - 1)
+
+
 def epochs(course: Floats, samples: Ints, half: int) -> Floats:
     """(samples, 2 * half + 1, ...) around each sample."""
-    return course[np.clip(samples[:, None] + np.arange(-half, half + 1), 0, len(course) - 1)]
+    return course[around(samples, half, len(course))]
 
 
 def inner(samples: Ints, timeline: Timeline) -> Ints:
@@ -70,10 +75,10 @@ def align(course: Floats, samples: Ints, timeline: Timeline) -> tuple[Ints, floa
     if len(samples) == 0:
         return samples, 1.0
     half = int(0.04 * timeline.sfreq_hz)
-    around = epochs(course, samples, half)
-    around = around - np.median(epochs(course, samples, 4 * half), axis=1, keepdims=True)
-    sign = 1.0 if np.median(around.max(axis=1) + around.min(axis=1)) >= 0 else -1.0
-    return inner(np.unique(samples + (sign * around).argmax(axis=1) - half), timeline), sign
+    near = epochs(course, samples, half)
+    near = near - np.median(epochs(course, samples, 4 * half), axis=1, keepdims=True)
+    sign = 1.0 if np.median(near.max(axis=1) + near.min(axis=1)) >= 0 else -1.0
+    return inner(np.unique(samples + (sign * near).argmax(axis=1) - half), timeline), sign
 
 
 def _phase_locked(course: Floats, count: int, timeline: Timeline) -> bool:
