@@ -39,7 +39,7 @@ def make_lead_field(
         if space.normals is not None:
             normals = space.normals[part]
             fixed = normals[:, :, None] * np.einsum("pk,pkr->pr", normals, gain)[:, None]
-            gain = np.where(normals.any(axis=1, keepdims=True)[..., None], fixed, gain)
+            gain = np.where(np.abs(normals).sum(axis=1)[:, None, None] > 0, fixed, gain)
         grid[part] = gain
 
     with threads() as spread:
