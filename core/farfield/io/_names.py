@@ -6,6 +6,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from farfield._errors import InputError
 
@@ -58,6 +59,8 @@ class Derivation:
 
 def tidy(name: str) -> str:
     """A name without control characters, invisible marks and outer spaces."""
+    if name.isprintable() and name.isascii():
+        return name.strip()
     spaced = (" " if char.isspace() or char == "\0" else char for char in name)
     return "".join(char for char in spaced if char.isprintable()).strip()
 
@@ -70,6 +73,7 @@ def _strip(name: str) -> tuple[str, str]:
     return (prefix[1].upper() if prefix else ""), _REFERENCE.sub("", text) or text
 
 
+@lru_cache(4096)
 def parse_site(name: str) -> Site:
     """`POL A'01`, `A´1`, `A' 1` and `A1'` are all contact 1 of shaft `A'`."""
     text = _strip(name)[1]
