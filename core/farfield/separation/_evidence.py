@@ -93,8 +93,11 @@ def weigh(
     # A trough is excused only where spikes of one polarity always have it.
     rest = _without_spikes(course, train.samples, timeline) if train.one_sided else course
     mirror = find_peaks(-rest, timeline, float(robust_sd(course[::3]))).excess
-    expected = max(mirror.sum(), _gaussian_excess(course))
+    gaussian = _gaussian_excess(course)
+    expected = max(mirror.sum(), gaussian)
     luck = 6 * np.sqrt(max(2 * expected, np.sum(mirror**2) / 2)) + 0.8 * freedom + 10
+    # Each free dimension wins a share of the excess's scatter, which grows with the duration.
+    luck = max(luck, 1.8 * np.sqrt(2 * gaussian * freedom))
     evidence = float((peaks.excess.sum() - expected) / max(luck, mirror.sum()))
     if train.ringing > _SOME_RINGING:  # short bursts of a rhythm can pass for spikes
         evidence /= 3
