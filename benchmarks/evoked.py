@@ -16,7 +16,7 @@ import numpy as np
 from benchmarks.implantations import Patient, make_patient
 from farfield._types import Floats
 from farfield.analyses._local import run_locally
-from farfield.analyses._located import LocateParams, Locator
+from farfield.analyses._locations._located import LocateParams, Locator
 from farfield.evoked._epochs import make_trials
 from farfield.evoked._locked import find_locked
 from farfield.evoked._significance import make_rule, t_values

@@ -16,9 +16,9 @@ import numpy as np
 
 from farfield._errors import InputError
 from farfield._types import Floats, no_progress
-from farfield.analyses._scalp_results import IcaMethod, Trial
-from farfield.analyses._scalp_signals import ScalpParams, fitting
-from farfield.analyses._scalp_trials import epoch_counts, ica_trials, orders
+from farfield.analyses._scalp._scalp_results import IcaMethod, Trial
+from farfield.analyses._scalp._scalp_signals import ScalpParams, fitting
+from farfield.analyses._scalp._scalp_trials import epoch_counts, ica_trials, orders
 from farfield.io._recording import Channel, Recording, Segment
 from farfield.preprocessing._load import Signals, load_signals
 from farfield.preprocessing._params import SignalParams

@@ -6,9 +6,9 @@ import pytest
 
 from farfield._errors import InputError
 from farfield._sources import load_sources
-from farfield.analyses._agreement import MegSource, rank
 from farfield.analyses._context import StoredFile
 from farfield.analyses._local import run_locally
+from farfield.analyses._meg._agreement import MegSource, rank
 from farfield.analyses._network import Link
 from farfield.simulation import _scores
 from farfield.simulation._demo import demo_contacts

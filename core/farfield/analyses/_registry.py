@@ -2,30 +2,26 @@
 
 from typing import Any
 
-from farfield.analyses import (
-    _coherence,
-    _comparison,
-    _coverage,
-    _epileptogenicity,
+from farfield.analyses._components import _separation
+from farfield.analyses._evoked import (
     _evoked,
     _evoked_localization,
-    _localization,
-    _meg_network,
-    _report,
-    _scalp_deep_source,
-    _scalp_extraction,
-    _scalp_screening,
-    _scalp_triggers,
-    _score,
     _seeg_evoked,
-    _seeg_network,
-    _separation,
-    _simulation,
-    _spikes,
     _sweep,
     _sweep_part,
 )
 from farfield.analyses._kind import JobKind
+from farfield.analyses._links import _coherence, _comparison
+from farfield.analyses._locations import _coverage, _localization
+from farfield.analyses._meg import _meg_network
+from farfield.analyses._scalp import (
+    _scalp_deep_source,
+    _scalp_extraction,
+    _scalp_screening,
+    _scalp_triggers,
+)
+from farfield.analyses._seeg import _epileptogenicity, _report, _seeg_network, _spikes
+from farfield.analyses._truth import _score, _simulation
 
 _ALL: list[JobKind[Any, Any]] = [
     _separation.KIND,

@@ -9,7 +9,7 @@ from matplotlib import colormaps
 from matplotlib.colors import BoundaryNorm
 
 from farfield._types import Floats
-from farfield.analyses._covered import CoverageResult, Place
+from farfield.analyses._locations._covered import CoverageResult, Place
 from farfield.forward._head import SourceSpace
 from farfield.io._contacts import Contacts
 from farfield.report._figure import box, data_uri

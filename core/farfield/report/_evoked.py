@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from farfield._types import Floats
+from farfield.analyses._evoked._responses import EvokedNetwork, EvokedSource
 from farfield.analyses._network import LocatedSource
-from farfield.analyses._responses import EvokedNetwork, EvokedSource
 from farfield.io._contacts import Contacts
 from farfield.report._figure import INK, SOFT, box, canvas, data_uri
 from farfield.report._page import (

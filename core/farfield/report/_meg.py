@@ -9,7 +9,7 @@ from scipy.spatial import ConvexHull
 
 from farfield._sources import Sources
 from farfield._types import Floats
-from farfield.analyses._agreement import MegNetwork, MegSource
+from farfield.analyses._meg._agreement import MegNetwork, MegSource
 from farfield.analyses._network import Link
 from farfield.forward._sensors import Sensors
 from farfield.report._figure import FAINT, INK, box, canvas, data_uri

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, get_args
 
-from farfield.analyses._scalp_results import DeepSource, DepthCheck, Screening, Trial
+from farfield.analyses._scalp._scalp_results import DeepSource, DepthCheck, Screening, Trial
 from farfield.report import _scalp_figures as figures
 from farfield.report._page import (
     Block,

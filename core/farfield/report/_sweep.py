@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle
 
-from farfield.analyses._sweep_part import SweepPoint
-from farfield.analyses._swept import SweepResult
+from farfield.analyses._evoked._sweep_part import SweepPoint
+from farfield.analyses._evoked._swept import SweepResult
 from farfield.io._contacts import Contacts
 from farfield.report._figure import INK, PALETTE, SOFT, box, canvas, data_uri
 from farfield.report._page import (

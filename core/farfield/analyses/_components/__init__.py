@@ -1,0 +1,1 @@
+"""The `separation` job, and what later jobs read from it."""

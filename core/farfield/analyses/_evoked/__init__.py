@@ -1,0 +1,1 @@
+"""The `seeg-evoked` and `sweep` workflows, and their steps."""

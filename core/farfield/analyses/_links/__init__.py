@@ -1,0 +1,1 @@
+"""The `coherence` and `comparison` jobs."""

@@ -1,0 +1,1 @@
+"""The `localization` and `coverage` jobs."""

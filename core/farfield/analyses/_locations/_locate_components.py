@@ -1,0 +1,118 @@
+"""Locate the components of a separation."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from farfield._sources import Sources
+from farfield._types import Floats
+from farfield.analyses._components._separated import Separated, check_component_names, separation_of
+from farfield.analyses._components._separation import Component, SeparationParams
+from farfield.analyses._context import Context
+from farfield.analyses._locations._located import AnyLocator, Inverse, Located
+from farfield.analyses._locations._locating import LocalizationParams, Outcome
+from farfield.analyses._locations._placing import Content, Outside, place
+from farfield.io._contacts import Contacts
+from farfield.localization._fit import data_whitener
+from farfield.localization._own_map import untangled
+from farfield.localization._unmix import without_leaks
+from farfield.localization._verdict import Finding
+from farfield.preprocessing._selection import select_channels
+from farfield.separation._labels import janca_train
+
+_CLEAR_SPIKE_SD = 7
+
+
+def _contacts(context: Context) -> Contacts | None:
+    separation = context.of(separation_of(context.job("sources")))
+    return context.contacts_if_any() or separation.contacts_if_any()
+
+
+def check_components(context: Context, params: LocalizationParams) -> None:
+    separation = separation_of(context.job("sources"))
+    seen, settings = context.of(separation), SeparationParams.model_validate(separation.params)
+    recording = seen.recording()
+    montage = select_channels(recording, seen.contacts_if_any(), settings).montage
+    count = len(separation.result["components"]) if separation.result else len(montage.names)
+    check_component_names(params.components, min(count, settings.n_components or count))
+    placed = place(recording, montage, _contacts(context), context.anatomy_if_any())
+    placed.check(params.head(placed))
+
+
+def _doubts(component: Component) -> list[Finding]:
+    if component.label in ("spiking", "fast_discharge"):
+        return []
+    if component.label == "background":
+        return [Finding("uncertain", "The component shows neither repeated spikes nor a seizure.")]
+    return [Finding("unreliable", f"The component is no brain source: {component.reason}")]
+
+
+def _located_sources(
+    separated: Separated, found: Sequence[Located], locator: AnyLocator
+) -> Sources:
+    """The located components alone, at their positions."""
+    every, names = separated.sources, tuple(one.source.name for one in found)
+    assert every.maps is not None
+    rows = every.rows(names)
+    positions: Floats = np.array([one.source.position_mm for one in found]).reshape(-1, 3) / 1e3
+    sources = replace(
+        every,
+        names=names,
+        chosen=names,
+        courses=every.courses[rows],
+        maps=every.maps[:, rows],
+        positions=positions,
+    )
+    if not found:
+        return sources
+    to_rows = locator.to_rows(len(every.maps))
+    covariance = to_rows @ separated.maps[names[0]].covariance @ to_rows.T
+    whitener = data_whitener(covariance, locator.model.projector) @ to_rows
+    cleaned = np.linalg.pinv(to_rows) @ np.array([one.values for one in found]).T
+    return without_leaks(sources, np.arange(len(cleaned)), cleaned, whitener)
+
+
+def _spikes_again(sources: Sources) -> Sources:
+    """Remixing can change whose spikes a time course holds. Faint ones would be lost, and stay."""
+    trains = (janca_train(course, sources.timeline) for course in sources.courses)
+    clear = {
+        name: train.samples
+        for name, train in zip(sources.names, trains, strict=True)
+        if train.is_spiking and train.height > _CLEAR_SPIKE_SD
+    }
+    return replace(sources, spikes={**sources.spikes, **clear})
+
+
+def _unfit(one: Located, min_gof: float) -> Located:
+    reasons = [f"Its fit is under min_gof, {min_gof:.0%}.", *one.source.reasons]
+    verdict = {"reliability": "unreliable", "reasons": reasons}
+    return replace(one, source=one.source.model_copy(update=verdict))
+
+
+def locate_components(context: Context, params: LocalizationParams, inverse: Inverse) -> Outcome:
+    separated, contacts = Separated(separation_of(context.job("sources"))), _contacts(context)
+    components = [separated.result.components[k] for k in separated.sources.rows(params.components)]
+    recording = context.of(separated.job).recording()
+    montage = separated.montage(recording, contacts)
+    placed = place(recording, montage, contacts, context.anatomy_if_any())
+    context.progress(0, "making the head model")
+    with np.load(separated.job.artifacts["decomposition.npz"]) as stored:
+        mixing, unmixing = stored["mixing"], stored["unmixing"]
+    content = Content(mixing @ mixing.T, unmixing, is_reduced=len(unmixing) < separated.result.rank)
+    prepared = placed.prepare(params.head(placed), inverse, content, context.cache)
+    maps, found = [separated.maps[component.name] for component in components], []
+    untangling = isinstance(placed, Outside) and params.weighting != "none" and bool(maps)
+    if untangling:
+        lead, to_rows = prepared.locator.model.lead, prepared.locator.to_rows(len(montage.names))
+        whitener = data_whitener(to_rows @ maps[0].covariance @ to_rows.T, np.eye(len(to_rows)))
+        maps = untangled(lead, whitener, to_rows, maps)
+    for done, (component, measured) in enumerate(zip(components, maps, strict=True)):
+        context.progress(0.1 + 0.9 * done / len(components), f"locating {component.name}")
+        found.append(prepared.locator(component.name, "ica", measured, *_doubts(component)))
+    sources = _located_sources(separated, found, prepared.locator)
+    if untangling and len(found) > 1:
+        sources = _spikes_again(sources)
+    fitting = tuple(one.source.name for one in found if one.source.gof >= params.min_gof)
+    found = [one if one.source.name in fitting else _unfit(one, params.min_gof) for one in found]
+    return Outcome(prepared, found, replace(sources, chosen=fitting))

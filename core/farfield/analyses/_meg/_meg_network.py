@@ -1,0 +1,205 @@
+"""The `meg-network` workflow (Coelli 2023): ICA and the beamformer, each with its network."""
+
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from farfield import _sources
+from farfield._errors import InputError
+from farfield._types import Given
+from farfield.analyses._components._separation import SeparationParams, SeparationResult
+from farfield.analyses._context import Context
+from farfield.analyses._kind import AnatomyId, JobKind, RecordingId, Step
+from farfield.analyses._links._coupled import CoherenceParams, CoherenceResult
+from farfield.analyses._locations._beamformed import KURTOSIS, check_beamformer
+from farfield.analyses._locations._localization import LocalizationResult, export_table
+from farfield.analyses._locations._locating import BeamformerParams, LocalizationParams
+from farfield.analyses._meg._agreement import MegNetwork, MegSource, find_twins, rank
+from farfield.analyses._signals import sources_of
+from farfield.analyses._workflow import share, with_preset
+from farfield.forward._outside import GRID_MM
+from farfield.forward._sensors import meg_sensors
+from farfield.io._recording import MEG
+from farfield.localization._fit import Weighting
+from farfield.preprocessing._selection import select_channels
+from farfield.report._meg import KurtosisMap, LinkCourses, render_meg
+
+_FILES = {"recording": "recording", "anatomy": "anatomy"}
+_BRANCHES = {"localization": "coherence", "lcmv": "lcmv_coherence"}
+"""Each method's locating step, and the step that links its sources."""
+_PRESETS: dict[str, dict[str, Any]] = {
+    "coelli-2023": {
+        "resample_hz": None,
+        "refine": False,
+        "weighting": "none",
+        "grid_mm": 10,
+        "orientation": "power",
+        "averaging": "plain",
+    }
+}
+
+
+class MegNetworkInputs(Given):
+    recording: RecordingId
+    anatomy: AnatomyId | None = None
+    """With its head-to-MRI transform. By default the head is a sphere fitted to the head shape."""
+
+
+class MegNetworkParams(SeparationParams, BeamformerParams):
+    preset: Literal["coelli-2023"] | None = None
+    """The paper's own settings, for every parameter that is not given."""
+    channel_type: Literal["meg", "mag", "grad"] = "meg"
+    band_hz: tuple[float, float] | None = (1.0, 45.0)
+    n_components: int = Field(100, ge=8, le=1024)
+    """Reduce to this many principal components before ICA, or to the rank if that is lower."""
+    components: list[str] | None = Field(None, max_length=128)
+    """The components to locate and link. By default, those with spikes."""
+    min_gof: float = Field(0.75, ge=0, lt=1)
+    """A component that a dipole fits less well is unreliable, and is not linked."""
+    head_model: Literal["auto", "sphere", "bem1"] = "auto"
+    grid_mm: float = Field(GRID_MM, ge=3, le=10)
+    weighting: Weighting = "errors"
+    """How the dipole scan weighs the sensors; see the `localization` job."""
+    averaging: Literal["evidence", "plain"] = "evidence"
+    """How R² is averaged over windows; see the `coherence` job."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _apply_preset(cls, given: Any) -> Any:
+        return with_preset(given, _PRESETS)
+
+
+def _beamforming(params: MegNetworkParams) -> LocalizationParams:
+    return share(params, LocalizationParams, method="lcmv", components=None, min_gof=0)
+
+
+def _check(context: Context, params: MegNetworkParams) -> None:
+    if not set(select_channels(context.recording(), None, params).types) <= set(MEG):
+        raise InputError("meg-network takes MEG channels only. Take the others out of `channels`.")
+    check_beamformer(context, _beamforming(params))
+
+
+def _plan(context: Context, params: MegNetworkParams) -> list[Step]:
+    count = len(select_channels(context.recording(), None, params).types)
+    separating = share(params, SeparationParams, n_components=min(params.n_components, count))
+    own = {"components", "min_gof", "head_model", "grid_mm", "weighting"}
+    locating = LocalizationParams.model_validate(params.model_dump(include=own))
+    linking = CoherenceParams(method="cross_correlation", averaging=params.averaging)
+    return [
+        Step("separation", "separation", separating, {"recording": "recording"}),
+        Step(
+            "localization",
+            "localization",
+            locating,
+            {"anatomy": "anatomy"},
+            {"sources": "separation"},
+        ),
+        Step("lcmv", "localization", _beamforming(params), _FILES),
+        *(
+            Step(link, "coherence", linking, after={"sources": by})
+            for by, link in _BRANCHES.items()
+        ),
+    ]
+
+
+def _joined(
+    ica: _sources.Sources, lcmv: _sources.Sources, ranked: list[MegSource]
+) -> _sources.Sources:
+    """Both methods' sources. Of twins only the first is chosen, so that they are not linked."""
+    assert ica.maps is not None and lcmv.maps is not None
+    assert ica.positions is not None and lcmv.positions is not None
+    chosen: list[str] = []
+    for source in ranked:
+        if source.same_as not in chosen and source.reliability != "unreliable":
+            chosen.append(source.name)
+    return replace(
+        ica,
+        names=ica.names + lcmv.names,
+        chosen=tuple(chosen),
+        courses=np.vstack([ica.courses, lcmv.courses]),
+        spikes={**ica.spikes, **lcmv.spikes},
+        maps=np.hstack([ica.maps, lcmv.maps]),
+        positions=np.vstack([ica.positions, lcmv.positions]),
+    )
+
+
+def _network(context: Context, ica: _sources.Sources, lcmv: _sources.Sources) -> MegNetwork:
+    steps = context.steps
+    located = [LocalizationResult.model_validate(steps[name].result) for name in _BRANCHES]
+    linked = [CoherenceResult.model_validate(steps[name].result) for name in _BRANCHES.values()]
+    places = [source for result in located for source in result.sources]
+    twins, spikes = find_twins(places, ica, lcmv), {**ica.spikes, **lcmv.spikes}
+    strengths = {node.name: node.out_strength for result in linked for node in result.nodes}
+    sources = [
+        MegSource(
+            **one.model_dump(),
+            out_strength=strengths.get(one.name, 0),
+            n_spikes=len(spikes[one.name]),
+            found_by_both=one.name in twins,
+            same_as=twins.get(one.name),
+        )
+        for one in places
+    ]
+    links = [link for result in linked for link in result.links]
+    notes = [note for step in steps.values() for note in (step.result or {})["warnings"]]
+    return MegNetwork(
+        frame=located[0].frame,
+        sources=rank(sources, links),
+        links=links,
+        steps={name: job.id for name, job in steps.items()},
+        warnings=list(dict.fromkeys(notes)),
+    )
+
+
+def _report(
+    context: Context, params: MegNetworkParams, network: MegNetwork, sources: _sources.Sources
+) -> str:
+    with np.load(context.steps["lcmv"].artifacts[KURTOSIS]) as stored:
+        kurtosis = KurtosisMap(stored["points"], float(stored["spacing"]), stored["kurtosis"])
+    courses = []
+    for name in _BRANCHES.values():
+        if path := context.steps[name].artifacts.get("windows.npz"):
+            with np.load(path) as stored:
+                courses.append(
+                    LinkCourses(stored["names"].tolist(), stored["times_s"], stored["strength"])
+                )
+    separated = SeparationResult.model_validate(context.steps["separation"].result)
+    return render_meg(
+        network=network,
+        sources=sources,
+        sensors=meg_sensors(context.recording(), sources.channels, context.anatomy_if_any()),
+        kurtosis=kurtosis,
+        courses=courses,
+        kept_out=[
+            (c.name, c.label, c.reason) for c in separated.components if c.label in ("heart", "eye")
+        ],
+        params=params.model_dump(mode="json"),
+        provenance=context.provenance,
+    )
+
+
+def _run(context: Context, params: MegNetworkParams) -> MegNetwork:
+    ica, lcmv = (sources_of(context.steps[name]) for name in _BRANCHES)
+    network = _network(context, ica, lcmv)
+    sources = _joined(ica, lcmv, network.sources)
+    _sources.save_sources(context.artifact(_sources.ARTIFACT), sources)
+    export_table(context, network.sources, network.frame)
+    context.progress(0.3, "writing the report")
+    page = _report(context, params, network, sources)
+    context.artifact("report.html").write_text(page, encoding="utf-8")
+    return network
+
+
+KIND = JobKind(
+    name="meg-network",
+    summary="From an MEG recording to the spiking sources of ICA and the beamformer, and a report.",
+    inputs=MegNetworkInputs,
+    params=MegNetworkParams,
+    result=MegNetwork,
+    run=_run,
+    check=_check,
+    plan=_plan,
+    example={"inputs": {"recording": "<recording id>"}},
+)

@@ -1,0 +1,1 @@
+"""The `scalp-deep-source` workflow and its steps."""

@@ -1,0 +1,1 @@
+"""The `seeg-network` workflow, its markers and its report."""

@@ -1,0 +1,182 @@
+"""The `seeg-network` workflow (Medina Villalon 2024): separate, locate, and find the leaders."""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, Literal
+
+from pydantic import Field, model_validator
+
+from farfield._errors import InputError
+from farfield._types import Given
+from farfield.analyses._components._separated import Separated, check_component_names, separation_of
+from farfield.analyses._components._separation import SeparationParams, check_separation
+from farfield.analyses._context import Context
+from farfield.analyses._kind import AnatomyId, ElectrodesId, JobId, JobKind, RecordingId, Step
+from farfield.analyses._links._coherence import CoherenceParams, CoherenceResult
+from farfield.analyses._locations._localization import LocalizationResult, export_table
+from farfield.analyses._locations._located import Inverse, LocateParams
+from farfield.analyses._locations._locating import LocalizationParams
+from farfield.analyses._network import Network, RankedSource
+from farfield.analyses._seeg import _epileptogenicity, _spikes
+from farfield.analyses._seeg._network_report import markers_of, network_report
+from farfield.analyses._workflow import share, with_preset
+from farfield.forward._setup import check_forward
+from farfield.localization._seeg import check_geometry
+from farfield.preprocessing._geometry import locate_montage
+from farfield.preprocessing._selection import select_channels
+
+_SAME_PLACE_MM = 8
+_FILES = {"recording": "recording", "electrodes": "electrodes"}
+_SCOPE = {"channels", "exclude", "channel_type", "start_s", "stop_s", "annotation", "reject"}
+_PRESETS: dict[str, dict[str, Any]] = {
+    "medina-villalon-2024": {
+        "band_hz": None,
+        "resample_hz": None,
+        "reject": False,
+        "refine": False,
+        "inverse": "sloreta",
+        "source_space": "surface",
+        "averaging": "plain",
+    }
+}
+
+
+class SeegNetworkInputs(Given):
+    recording: RecordingId
+    electrodes: ElectrodesId
+    anatomy: AnatomyId | None = None
+    sources: JobId | None = None
+    """An earlier separation or workflow of this recording, so that only the later steps run."""
+
+
+class SeegNetworkParams(LocateParams, SeparationParams):
+    preset: Literal["medina-villalon-2024"] | None = None
+    """The paper's own settings, for every parameter that is not given."""
+    band_hz: tuple[float, float] | None = (1.0, 100.0)
+    """The pass band, wide enough for fast discharges. Null gives no filter."""
+    components: list[str] | None = Field(None, max_length=128)
+    """The components to locate and link. By default, those with spikes or a fast discharge."""
+    inverse: Inverse = "dipole_scan"
+    averaging: Literal["evidence", "plain"] = "evidence"
+    """How h² is averaged over windows; see the `coherence` job."""
+    markers: bool = True
+    """Also draw spike rates and the Epileptogenicity Index on the contacts in the report."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _apply_preset(cls, given: Any) -> Any:
+        return with_preset(given, _PRESETS)
+
+
+def _check(context: Context, params: SeegNetworkParams) -> None:
+    if context.has("sources"):
+        earlier = context.of(separation_of(context.job("sources")))
+        if earlier.file("recording").path != context.file("recording").path:
+            raise InputError("'sources' were separated from another recording. Name that one.")
+        return
+    check_separation(context, params)
+    recording, contacts = context.recording(), context.contacts()
+    montage = select_channels(recording, contacts, params).montage
+    check_component_names(params.components, params.n_components or len(montage.names))
+    geometry = locate_montage(montage, recording, contacts)
+    check_geometry(geometry)
+    check_forward(geometry.contacts, context.anatomy_if_any(), params)
+
+
+def _marker_steps(context: Context, params: SeegNetworkParams) -> list[Step]:
+    """The markers that this recording allows, on the same channels and times."""
+    same = params.model_dump(include=_SCOPE)
+    steps = []
+    kinds: list[JobKind[Any, Any]] = [_spikes.KIND, _epileptogenicity.KIND]
+    for kind in kinds:
+        settings = kind.params.model_validate(same)
+        with suppress(InputError):
+            assert kind.check is not None
+            kind.check(replace(context, inputs={r: context.inputs[r] for r in _FILES}), settings)
+            steps.append(Step(kind.name, kind.name, settings, _FILES))
+    return steps
+
+
+def _plan(context: Context, params: SeegNetworkParams) -> list[Step]:
+    head = {"electrodes": "electrodes", "anatomy": "anatomy"}
+    locating = share(
+        share(params, LocateParams),
+        LocalizationParams,
+        method=params.inverse,
+        components=params.components,
+    )
+    linking = CoherenceParams(averaging=params.averaging)
+    link = Step("coherence", "coherence", linking, after={"sources": "localization"})
+    if context.has("sources"):
+        return [Step("localization", "localization", locating, head | {"sources": "sources"}), link]
+    # The default band is narrowed for a slow recording, but would be refused as the step's own.
+    band_hz = select_channels(context.recording(), context.contacts(), params).passband.band_hz
+    return [
+        Step("separation", "separation", share(params, SeparationParams, band_hz=band_hz), _FILES),
+        Step("localization", "localization", locating, head, {"sources": "separation"}),
+        link,
+        *(_marker_steps(context, params) if params.markers else ()),
+    ]
+
+
+def _crowded(sources: list[RankedSource]) -> list[str]:
+    names = [
+        one.name
+        for one in sources
+        if any(
+            math.dist(one.position_mm, other.position_mm) < _SAME_PLACE_MM
+            for other in sources
+            if other is not one
+        )
+    ]
+    return (
+        [
+            f"{', '.join(names)} each lie within {_SAME_PLACE_MM} mm of another source. Such "
+            "neighbours may be successive phases of one spike, and not separate sources."
+        ]
+        if names
+        else []
+    )
+
+
+def _run(context: Context, params: SeegNetworkParams) -> Network:
+    separated = Separated(separation_of(context.steps["localization"]))
+    located = LocalizationResult.model_validate(context.steps["localization"].result)
+    linked = CoherenceResult.model_validate(context.steps["coherence"].result)
+    places = {source.name: source.model_dump() for source in located.sources}
+    spikes = {component.name: component.n_spikes for component in separated.result.components}
+    ranked = [
+        RankedSource(
+            **places[node.name], out_strength=node.out_strength, n_spikes=spikes[node.name]
+        )
+        for node in linked.nodes
+    ]
+    warnings = [*separated.result.warnings, *located.warnings, *linked.warnings, *_crowded(ranked)]
+    network = Network(
+        frame=located.frame,
+        sources=sorted(ranked, key=lambda s: s.reliability == "unreliable" and not s.out_strength),
+        links=linked.links,
+        steps={"separation": separated.job.id} | {n: job.id for n, job in context.steps.items()},
+        warnings=list(dict.fromkeys(warnings)),
+    )
+    export_table(context, network.sources, network.frame)
+    context.progress(0.3, "writing the report")
+    earlier = context.job("sources").steps if context.has("sources") and params.markers else {}
+    markers = markers_of(context, {**earlier, **context.steps})
+    page = network_report(context, network, params.model_dump(mode="json"), markers)
+    context.artifact("report.html").write_text(page, encoding="utf-8")
+    return network
+
+
+KIND = JobKind(
+    name="seeg-network",
+    summary="From an SEEG recording and its coordinates to located, ranked sources and a report.",
+    inputs=SeegNetworkInputs,
+    params=SeegNetworkParams,
+    result=Network,
+    run=_run,
+    check=_check,
+    plan=_plan,
+    example={"inputs": {"recording": "<recording id>", "electrodes": "<electrodes id>"}},
+)
