@@ -79,13 +79,6 @@ def pulses(patient: Patient, rng: np.random.Generator, seed: int, folder: Path) 
     return {"size_sd": round(size_sd, 2), **found}
 
 
-def plain(patient: Patient, rng: np.random.Generator, seed: int, folder: Path) -> Case:
-    """The same with no parameter at all, surrounded or not."""
-    position, size_sd = patient.place(rng, 10, 25, None), 0.5 * 6 ** rng.random()
-    files = _record(patient, [_pulse(position, size_sd, rng)], seed, folder)
-    return {"size_sd": round(size_sd, 2), "default": _first(files, {}, position, folder)}
-
-
 def sides(patient: Patient, rng: np.random.Generator, seed: int, folder: Path) -> Case:
     """Of the shafts within 40 mm, the three that surround a pulse best, and worst."""
     shafts = np.array(patient.contacts.shafts)
@@ -162,10 +155,9 @@ def coverage(patient: Patient, rng: np.random.Generator, seed: int, folder: Path
 
 
 STUDIES: dict[str, tuple[Callable[..., Case], int]] = {
-    "pulses": (pulses, 8),
-    "plain": (plain, 7),
-    "sides": (sides, 5),
-    "reach": (reach, 1),
+    "pulses": (pulses, 16),
+    "sides": (sides, 12),
+    "reach": (reach, 4),
     "silent": (silent, 4),
     "coverage": (coverage, 5),
 }
