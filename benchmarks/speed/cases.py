@@ -57,10 +57,11 @@ def long_recording(bench: Bench) -> tuple[Path, Path]:
 
 
 def real_recording(bench: Bench, name: str) -> Path | None:
-    """The samples of a real file, above 1 Hz."""
+    """The samples of a real file's brain channels, above 1 Hz."""
     if not (folder := os.environ.get("FARFIELD_TEST_DATA")):
         return None
     raw = mne.io.read_raw(Path(folder, name), preload=True).pick("data").filter(1, None)
+    raw.drop_channels([label for label in raw.ch_names if label.startswith(("DC", "EKG"))])
     return stored(
         bench, Path(name).stem, raw.get_data(stop=round(raw.n_times * min(bench.scale, 1)))
     )
