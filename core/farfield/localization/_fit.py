@@ -14,6 +14,7 @@ from farfield.localization._scan import (
     Dipoles,
     best_dipoles,
     dipole_at,
+    loaded,
     make_whitener,
     refine,
     scan,
@@ -96,9 +97,7 @@ def noise_covariance(measured: MeasuredMap, projector: Floats) -> Floats:
 
 def data_whitener(covariance: Floats, projector: Floats) -> Floats:
     """Whiten by the background, loaded so as not to trust the head model's finest detail."""
-    kept = projector @ covariance @ projector
-    loading = _DATA_LOADING * np.trace(kept) / np.trace(projector)
-    return make_whitener(kept + loading * np.eye(len(kept)), projector)
+    return make_whitener(loaded(covariance, projector, _DATA_LOADING), projector)
 
 
 def _first_whitener(model: Model, measured: MeasuredMap, known: Floats) -> Floats:

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from farfield._threads import threads
 from farfield._types import Floats, Ints
 from farfield.forward._head import SourceSpace
-from farfield.localization._scan import make_whitener
+from farfield.localization._scan import loaded, make_whitener
 
 Orientation = Literal["snr", "power"]
 
@@ -59,12 +59,6 @@ class Beamformer:
 
 def _times(stack: Floats, matrix: Floats) -> Floats:
     return (stack.reshape(-1, stack.shape[2]) @ matrix).reshape(*stack.shape[:2], -1)
-
-
-def loaded(covariance: Floats, projector: Floats, loading: float) -> Floats:
-    """Add that share of the mean eigenvalue to the diagonal."""
-    kept = projector @ covariance @ projector
-    return kept + loading * np.trace(kept) / np.trace(projector) * np.eye(len(kept))
 
 
 def make_beamformer(

@@ -36,6 +36,12 @@ class Dipoles:
         )
 
 
+def loaded(covariance: Floats, projector: Floats, loading: float) -> Floats:
+    """Add that share of the mean eigenvalue to the diagonal."""
+    kept = projector @ covariance @ projector
+    return kept + loading * np.trace(kept) / np.trace(projector) * np.eye(len(kept))
+
+
 def make_whitener(covariance: Floats, projector: Floats) -> Floats:
     """(dimensions, rows): whitens `covariance` within the subspace that `projector` keeps."""
     values, vectors = np.linalg.eigh(projector)
