@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from farfield._sources import Sources
-from farfield._types import Floats, Ints
+from farfield._types import Floats
 
 _WORST_CONDITION = 10
 
 
-def without_leaks(sources: Sources, rows: Ints, cleaned: Floats, whitener: Floats) -> Sources:
-    """Remix the sources so that their maps on `rows` come closest to `cleaned` (rows, sources).
+def without_leaks(sources: Sources, cleaned: Floats, whitener: Floats) -> Sources:
+    """Remix the sources so that their maps come closest to `cleaned` (channels, sources).
 
     Sources that fire together are not independent, so each separated map holds some of the
     others. The dipole fit tells how much. A remix that would blur two sources into one is not made.
@@ -19,7 +19,7 @@ def without_leaks(sources: Sources, rows: Ints, cleaned: Floats, whitener: Float
     assert sources.maps is not None
     if len(sources.names) < 2:
         return sources
-    mixed = whitener @ sources.maps[rows]
+    mixed = whitener @ sources.maps
     remix = np.linalg.lstsq(mixed, whitener @ cleaned, rcond=1e-3)[0]
     if np.linalg.cond(remix) > _WORST_CONDITION:
         return sources

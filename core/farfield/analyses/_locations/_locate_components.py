@@ -70,7 +70,7 @@ def _located_sources(
     covariance = to_rows @ separated.maps[names[0]].covariance @ to_rows.T
     whitener = data_whitener(covariance, locator.model.projector) @ to_rows
     cleaned = np.linalg.pinv(to_rows) @ np.array([one.values for one in found]).T
-    return without_leaks(sources, np.arange(len(cleaned)), cleaned, whitener)
+    return without_leaks(sources, cleaned, whitener)
 
 
 def _spikes_again(sources: Sources) -> Sources:
