@@ -145,7 +145,7 @@ def _run(context: Context, params: SeegEvokedParams) -> EvokedNetwork:
             contacts=separated.geometry(context, context.contacts()).contacts,
             regions=dict(regions),
             params=shown_params(params),
-            provenance={k: v for k, v in context.provenance.items() if k != "params"},
+            provenance=context.provenance,
         )
     context.artifact("report.html").write_text(page, encoding="utf-8")
     return network

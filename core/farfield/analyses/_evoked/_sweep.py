@@ -170,8 +170,7 @@ def _run(context: Context, params: SweepParams) -> SweepResult:
     fields = ("radius_mm", "n_channels", "correlation", "evoked_correlation")
     rows = [(s, *(getattr(one, f) for f in fields)) for s in _SPHERES for one in curves[s]]
     write_tsv(context.artifact("sweep.tsv"), ("sphere", *fields), rows)
-    provenance = {key: value for key, value in context.provenance.items() if key != "params"}
-    page = render_sweep(result, context.contacts(), shown_params(params), provenance)
+    page = render_sweep(result, context.contacts(), shown_params(params), context.provenance)
     context.artifact("report.html").write_text(page, encoding="utf-8")
     return result
 

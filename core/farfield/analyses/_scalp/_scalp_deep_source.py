@@ -74,8 +74,7 @@ def _run(context: Context, params: DeepSourceParams) -> DeepSource:
     context.progress(0.3, "writing the report")
     # A label's free text may name the patient.
     shown = params.model_dump(mode="json") | {"event_labels": params.event_labels and "(given)"}
-    provenance = {key: value for key, value in context.provenance.items() if key != "params"}
-    page = render_scalp(result, arrays, shown, provenance)
+    page = render_scalp(result, arrays, shown, context.provenance)
     context.artifact("report.html").write_text(page, encoding="utf-8")
     return result
 
