@@ -16,7 +16,7 @@ from farfield.analyses._context import StoredJob
 from farfield.analyses._local import run_locally
 from farfield.comparison._agreement import agreement, epoch_samples, link_courses
 from farfield.connectivity._windows import Windows
-from farfield.markers._janca import detect_spikes
+from farfield.detection._janca import detect_spikes
 from farfield.preprocessing._timeline import Timeline
 
 SFREQ = 256

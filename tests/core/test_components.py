@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from farfield.markers._discharge import find_discharge
-from farfield.markers._janca import detect_spikes
+from farfield.detection._discharge import find_discharge
+from farfield.detection._janca import detect_spikes
+from farfield.detection._labels import janca_train, judge
 from farfield.preprocessing._timeline import Timeline
-from farfield.separation._labels import janca_train, judge
 from farfield.simulation._waveforms import bursts, coloured_noise, spike_times, spike_train
 
 RATE = 256

@@ -2,15 +2,15 @@ import numpy as np
 import pytest
 
 from benchmarks.spiking_courses import background, network
-from farfield.io._recording import Event
-from farfield.markers._epileptogenicity import (
+from farfield.detection._epileptogenicity import (
     EnergyRatio,
     detection_times,
     energy_ratio,
     epileptogenicity_index,
     find_discharges,
 )
-from farfield.markers._onset import annotated_onsets, choose_seizure
+from farfield.detection._onset import annotated_onsets, choose_seizure
+from farfield.io._recording import Event
 from farfield.preprocessing._timeline import Timeline
 
 SFREQ = 256

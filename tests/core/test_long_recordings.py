@@ -7,15 +7,15 @@ import pytest
 from scipy import signal
 
 from farfield._sources import Sources, load_sources, save_sources
+from farfield.detection._components import find_components
+from farfield.detection._discharge import short_spectra
+from farfield.detection._spike_band import make_spike_band
 from farfield.io._recording import Channel, Recording, Segment
 from farfield.localization._scan import scan
-from farfield.markers._discharge import short_spectra
 from farfield.preprocessing import _load
 from farfield.preprocessing._params import SignalParams
 from farfield.preprocessing._timeline import Timeline
-from farfield.separation._components import find_components
 from farfield.separation._decompose import Solver, decompose
-from farfield.separation._spike_band import make_spike_band
 from farfield.separation._whitening import make_whitening
 from farfield.simulation._waveforms import coloured_noise, spike_train
 

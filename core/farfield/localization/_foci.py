@@ -12,13 +12,13 @@ from functools import cached_property
 import numpy as np
 
 from farfield._types import Floats, Ints
+from farfield.detection._labels import Verdict, janca_train, judge
+from farfield.detection._locked import locked_patterns
 from farfield.localization._fit import Model
 from farfield.localization._lcmv import Beamformer
 from farfield.localization._measured import MeasuredMap
 from farfield.localization._own_map import SAME_MAP, OwnMap, dipoles_within, own_map
 from farfield.preprocessing._timeline import Timeline
-from farfield.separation._labels import Verdict, janca_train, judge
-from farfield.separation._locked import locked_patterns
 from farfield.separation._whitening import Whitening
 
 _MOST_FOCI = 12

@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 
 from farfield._errors import InputError
 from farfield._types import Floats
+from farfield.detection._dipolar import DipoleMaps
 from farfield.forward._analytic import InfiniteMedium
 from farfield.forward._head import HeadModel
 from farfield.forward._setup import Forward
@@ -15,7 +16,6 @@ from farfield.localization._fit import Model, Weighting
 from farfield.localization._lead import make_lead_field
 from farfield.localization._seeg_errors import SeegErrors
 from farfield.preprocessing._geometry import Geometry
-from farfield.separation._dipolar import DipoleMaps
 
 # A dipole has six unknowns, and the reference is one more.
 _FEWEST_SIGNALS = 8

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import signal
 
 from farfield._types import Floats, Ints
-from farfield.markers._janca import detect_spikes
+from farfield.detection._janca import detect_spikes
 from farfield.preprocessing._timeline import Timeline
 from farfield.scalp._paper import epoch_offsets, stands_out
 

@@ -7,6 +7,8 @@ import numpy as np
 
 from farfield._errors import InputError
 from farfield._types import Bools, Floats, Ints
+from farfield.detection._mimics import Fields, Mimics
+from farfield.detection._trains import crests
 from farfield.forward._analytic import Sphere
 from farfield.forward._fields import magnet_gain
 from farfield.forward._outside import make_outside
@@ -17,8 +19,6 @@ from farfield.io._recording import MEG, ChannelType, Recording
 from farfield.preprocessing._geometry import locate_montage
 from farfield.preprocessing._load import Signals, load_signals
 from farfield.preprocessing._params import SignalParams
-from farfield.separation._mimics import Fields, Mimics
-from farfield.separation._trains import crests
 
 _USUAL_HEAD = Sphere(np.array([0, 0, 0.04]), 0.09)
 _CHEST_PATTERNS = 10

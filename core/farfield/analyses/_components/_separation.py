@@ -9,6 +9,9 @@ from farfield._types import Answer, Floats, Given, part_of
 from farfield.analyses._components._mimicry import find_mimics
 from farfield.analyses._context import Context
 from farfield.analyses._kind import ElectrodesId, JobKind, RecordingId
+from farfield.detection._components import Components, find_components
+from farfield.detection._dipolar import DipoleMaps
+from farfield.detection._labels import Label
 from farfield.io._contacts import Contacts, LeftOut
 from farfield.io._export_ica import write_ica_fif
 from farfield.io._recording import INTRACRANIAL, Recording
@@ -20,11 +23,8 @@ from farfield.preprocessing._load import Signals, load_signals
 from farfield.preprocessing._params import SignalParams
 from farfield.preprocessing._rounding import rounding_covariance
 from farfield.preprocessing._selection import select_channels
-from farfield.separation._components import Components, find_components
 from farfield.separation._decompose import Decomposition, Method, Solver, decompose
-from farfield.separation._dipolar import DipoleMaps
 from farfield.separation._jade import check_jade_size
-from farfield.separation._labels import Label
 from farfield.separation._whitening import make_whitening
 
 _FEWEST_SAMPLES_PER_COMPONENT = 4

@@ -36,11 +36,11 @@ from farfield.comparison._agreement import (
 from farfield.comparison._clocks import Clock
 from farfield.comparison._shared import Shared, filtered, share_samples
 from farfield.connectivity._windows import Windows
+from farfield.detection._janca import detect_spikes
 from farfield.io._anatomy import Anatomy
 from farfield.io._contacts import Contacts, LeftOut
 from farfield.io._names import listing
 from farfield.io._recording import MEG
-from farfield.markers._janca import detect_spikes
 from farfield.preprocessing._filters import Passband, resolve_band
 from farfield.preprocessing._geometry import locate_montage
 from farfield.preprocessing._load import Signals, load_signals

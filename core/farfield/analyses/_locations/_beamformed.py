@@ -16,6 +16,7 @@ from farfield.analyses._locations._located import AnyLocator
 from farfield.analyses._locations._locating import LocalizationParams, Outcome, VirtualElectrode
 from farfield.analyses._locations._placing import Content, Prepared, place
 from farfield.analyses._network import to_mm
+from farfield.detection._labels import Verdict
 from farfield.io._recording import MEG
 from farfield.localization._foci import FocusSearch
 from farfield.localization._lcmv import (
@@ -29,7 +30,6 @@ from farfield.preprocessing._load import Signals, load_signals
 from farfield.preprocessing._rounding import rounding_covariance
 from farfield.preprocessing._selection import select_channels
 from farfield.separation._decompose import Solver, decompose
-from farfield.separation._labels import Verdict
 from farfield.separation._whitening import make_whitening
 
 KURTOSIS = "kurtosis.npz"

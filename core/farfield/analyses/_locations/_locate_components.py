@@ -13,13 +13,13 @@ from farfield.analyses._context import Context
 from farfield.analyses._locations._located import AnyLocator, Inverse, Located
 from farfield.analyses._locations._locating import LocalizationParams, Outcome
 from farfield.analyses._locations._placing import Content, Outside, place
+from farfield.detection._labels import janca_train
 from farfield.io._contacts import Contacts
 from farfield.localization._fit import data_whitener
 from farfield.localization._own_map import untangled
 from farfield.localization._unmix import without_leaks
 from farfield.localization._verdict import Finding
 from farfield.preprocessing._selection import select_channels
-from farfield.separation._labels import janca_train
 
 _CLEAR_SPIKE_SD = 7
 

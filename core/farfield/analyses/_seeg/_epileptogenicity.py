@@ -10,9 +10,7 @@ from farfield._types import Answer, Floats, Given, part_of
 from farfield.analyses._context import Context
 from farfield.analyses._kind import ElectrodesId, EventsId, JobKind, RecordingId
 from farfield.analyses._seeg._markers import MarkedChannel, locate_channels, marked_channels
-from farfield.io._contacts import Contacts
-from farfield.io._recording import Recording
-from farfield.markers._epileptogenicity import (
+from farfield.detection._epileptogenicity import (
     BASELINE_S,
     SHORTEST_S,
     WINDOW_S,
@@ -22,7 +20,9 @@ from farfield.markers._epileptogenicity import (
     epileptogenicity_index,
     find_discharges,
 )
-from farfield.markers._onset import Choice, Origin, annotated_onsets, choose_seizure
+from farfield.detection._onset import Choice, Origin, annotated_onsets, choose_seizure
+from farfield.io._contacts import Contacts
+from farfield.io._recording import Recording
 from farfield.preprocessing._load import Signals, load_signals
 from farfield.preprocessing._params import MontageKind, SignalParams
 from farfield.preprocessing._selection import Selection, select_channels

@@ -13,9 +13,9 @@ from farfield.analyses._context import Context
 from farfield.analyses._kind import JobKind
 from farfield.analyses._seeg._markers import MarkedChannel, locate_channels, marked_channels
 from farfield.analyses._signals import SignalInputs, check_signals, sources_of
+from farfield.detection._janca import detect_spikes
 from farfield.io._contacts import Contacts
 from farfield.io._recording import Recording
-from farfield.markers._janca import detect_spikes
 from farfield.preprocessing._load import load_signals
 from farfield.preprocessing._params import SignalParams
 from farfield.preprocessing._timeline import Timeline

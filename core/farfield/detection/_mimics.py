@@ -11,10 +11,10 @@ from scipy import signal
 from scipy.linalg import orth
 
 from farfield._types import Bools, Floats, Ints
+from farfield.detection._labels import Verdict
+from farfield.detection._trains import epochs, robust_sd
 from farfield.localization._scan import scan
 from farfield.preprocessing._timeline import Timeline
-from farfield.separation._labels import Verdict
-from farfield.separation._trains import epochs, robust_sd
 
 _BEAT_INTERVALS_S = (0.3, 1.7)
 _FEWEST_BEATS = 10

@@ -7,7 +7,9 @@ from scipy import fft, ndimage, signal
 from farfield._types import Floats, Ints
 from farfield.preprocessing._timeline import Timeline
 
-_BAND_HZ = (10.0, 60.0)
+# The corners of a trapezoid that follows the authors' Chebyshev filter of 10 to 60 Hz, whose gain
+# is about 0.07 at 8 Hz and 0.67 at 10 Hz. More alpha would raise the threshold and hide spikes.
+_CORNERS_HZ = (7.5, 11.5, 56.0, 63.0)
 _RATE_HZ = 200.0
 _WINDOW_S = 5
 _MERGE_S = 0.12
@@ -20,8 +22,7 @@ def analytic_signal(course: Floats, sfreq_hz: float) -> NDArray[np.complexfloati
     padded = np.pad(course - course.mean(), pad, "reflect", reflect_type="odd")
     size = fft.next_fast_len(len(padded), real=True)
     frequency = fft.rfftfreq(size, 1 / sfreq_hz)
-    low, high = _BAND_HZ
-    gain = np.interp(frequency, [0.6 * low, low, high, 1.1 * high], [0, 2, 2, 0])
+    gain = np.interp(frequency, _CORNERS_HZ, [0, 2, 2, 0])
     spectrum = fft.rfft(padded, size)
     spectrum *= gain
     return fft.ifft(spectrum, size)[pad : pad + len(course)]

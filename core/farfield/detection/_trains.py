@@ -6,7 +6,7 @@ import numpy as np
 from scipy import signal
 
 from farfield._types import Floats, Ints
-from farfield.markers._janca import analytic_signal
+from farfield.detection._janca import analytic_signal
 from farfield.preprocessing._timeline import Timeline
 
 FEWEST_SPIKES = 5

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.linalg import toeplitz
 
 from farfield._types import Floats, Ints
+from farfield.detection._trains import around, epochs
 from farfield.localization._measured import MOST_BLOCKS, in_blocks
-from farfield.separation._trains import around, epochs
 
 _AROUND_S = 0.07
 _MOST_PATTERNS = 4

@@ -11,18 +11,18 @@ from farfield._sources import Sources
 from farfield._threads import threads
 from farfield._types import Floats
 from farfield.comparison._shared import filtered
+from farfield.detection._dipolar import Dictionary, DipoleMaps
+from farfield.detection._evidence import Spiking, find_peaks
+from farfield.detection._labels import Verdict, janca_train, judge
+from farfield.detection._locked import covariance_between, locked_patterns, regressed_patterns
+from farfield.detection._mimics import Mimics
+from farfield.detection._pursuit import pursue_spikes
+from farfield.detection._spike_band import SpikeBand, make_spike_band
+from farfield.detection._trains import Train, describe_train
 from farfield.localization._measured import MeasuredMap
 from farfield.preprocessing._filters import Passband
 from farfield.preprocessing._timeline import Timeline
 from farfield.separation._decompose import Decomposition
-from farfield.separation._dipolar import Dictionary, DipoleMaps
-from farfield.separation._evidence import Spiking, find_peaks
-from farfield.separation._labels import Verdict, janca_train, judge
-from farfield.separation._locked import covariance_between, locked_patterns, regressed_patterns
-from farfield.separation._mimics import Mimics
-from farfield.separation._pursuit import pursue_spikes
-from farfield.separation._spike_band import SpikeBand, make_spike_band
-from farfield.separation._trains import Train, describe_train
 
 _MOST_DISCHARGES = 8
 _SHORTEST_S = 3.0

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from farfield._types import Floats, Ints
+from farfield.detection._trains import Train, around, crests, describe_train, epochs, robust_sd
 from farfield.preprocessing._timeline import Timeline
-from farfield.separation._trains import Train, around, crests, describe_train, epochs, robust_sd
 
 _LOW_SD = 3.0
 _SPIKE_SD = 3.3

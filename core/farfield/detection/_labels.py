@@ -6,10 +6,10 @@ from typing import Literal
 import numpy as np
 
 from farfield._types import Floats
-from farfield.markers._discharge import Discharge, find_discharge, short_spectra
-from farfield.markers._janca import detect_spikes
+from farfield.detection._discharge import Discharge, find_discharge, short_spectra
+from farfield.detection._janca import detect_spikes
+from farfield.detection._trains import Train, align, describe_train
 from farfield.preprocessing._timeline import Timeline
-from farfield.separation._trains import Train, align, describe_train
 
 Label = Literal[
     "spiking", "fast_discharge", "line_noise", "reference", "heart", "eye", "artefact", "background"

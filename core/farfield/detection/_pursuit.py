@@ -12,10 +12,10 @@ import numpy as np
 
 from farfield._threads import Mapper, threads
 from farfield._types import Floats
+from farfield.detection._dipolar import Dictionary
+from farfield.detection._evidence import Peaks, Spiking, find_peaks, weigh
+from farfield.detection._spike_band import SpikeBand
 from farfield.preprocessing._timeline import Timeline
-from farfield.separation._dipolar import Dictionary
-from farfield.separation._evidence import Peaks, Spiking, find_peaks, weigh
-from farfield.separation._spike_band import SpikeBand
 
 _SEARCH_HZ = 120
 _MOST_SEARCH_SAMPLES = 120_000

@@ -1,0 +1,1 @@
+"""Find spikes and discharges, and judge which sources are epileptic."""

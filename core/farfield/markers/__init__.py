@@ -1,1 +1,0 @@
-"""Markers of epileptic activity in a time course."""
