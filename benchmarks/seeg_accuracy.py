@@ -8,10 +8,8 @@ import json
 import os
 import tempfile
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import asdict, replace
 from functools import partial
-from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +17,7 @@ import numpy as np
 from numpy.random import Generator
 
 from benchmarks.implantations import Patient, make_patient
+from benchmarks.parallel import in_parallel, without_report
 from farfield._types import Floats
 from farfield.analyses._local import run_locally
 from farfield.forward._patch import unit_vectors
@@ -64,7 +63,7 @@ def run_case(study: str, params: dict[str, Any], cache: Path, seed: int) -> Case
     )
     patient = make_patient(seed, scene, rng, cache)
     patches = STUDIES[study][1](patient, rng)
-    with tempfile.TemporaryDirectory() as name:
+    with tempfile.TemporaryDirectory() as name, without_report():
         folder = Path(name)
         (folder / "cache").symlink_to(cache)
         inputs = patient.record(folder, patches, scene, int(rng.integers(2**32)))
@@ -73,7 +72,7 @@ def run_case(study: str, params: dict[str, Any], cache: Path, seed: int) -> Case
         ).result
     assert result is not None
     truth = np.array([patch.position for patch in patches]).reshape(-1, 3) * 1e3
-    for source in result["sources"]:
+    for source in [*result["sources"], *result["candidates"]]:
         source["errors_mm"] = np.linalg.norm(truth - source["position_mm"], axis=1).tolist()
     return {
         "study": study,
@@ -82,6 +81,8 @@ def run_case(study: str, params: dict[str, Any], cache: Path, seed: int) -> Case
         "sizes_sd": [patch.amplitude_sd for patch in patches],
         "surrounded": [patient.surrounds(patch.position) for patch in patches],
         "sources": result["sources"],
+        "candidates": result["candidates"],
+        "leader": result["leader"],
         "links": result["links"],
     }
 
@@ -95,8 +96,15 @@ def _error(source: Case) -> float:
     return float(min(source["errors_mm"], default=np.inf))
 
 
+def _counted(case: Case) -> list[Case]:
+    """The sources, or where there is none, the first candidate."""
+    return list(case["sources"] or case["candidates"][:1])
+
+
 def _first_errors(cases: list[Case]) -> list[float]:
-    return [case["sources"][0]["errors_mm"][0] if case["sources"] else np.inf for case in cases]
+    """Of the first source, or where there is none, of the first candidate."""
+    listed = [case["sources"] + case["candidates"] for case in cases]
+    return [found[0]["errors_mm"][0] if found else np.inf for found in listed]
 
 
 def summarize(cases: list[Case]) -> None:
@@ -106,11 +114,13 @@ def summarize(cases: list[Case]) -> None:
         if errors := _first_errors(of[study]):
             print(f"{study}: first source within {within} mm of the (leading) patch in", end=" ")
             print(f"{_share([e <= within for e in errors])}; median {np.median(errors):.1f} mm")
+            print("  judged epileptic in", _share([bool(case["sources"]) for case in of[study]]))
+    if of["network"]:
+        print("network: a leader is named in", _share([bool(c["leader"]) for c in of["network"]]))
     if of["none"]:
         print("none: any source in", _share([bool(case["sources"]) for case in of["none"]]), end="")
-        trusted = [any(s["reliability"] == "reliable" for s in c["sources"]) for c in of["none"]]
-        print("; a reliable one in", _share(trusted))
-    found = [(source, case) for case in cases if case["sizes_sd"] for source in case["sources"]]
+        print("; a candidate in", _share([bool(case["candidates"]) for case in of["none"]]))
+    found = [(source, case) for case in cases if case["sizes_sd"] for source in _counted(case)]
     for title, wanted in (("all", None), ("surrounded", True), ("not surrounded", False)):
         held = [
             _error(source) <= source["confidence_radius_mm"]
@@ -119,7 +129,7 @@ def summarize(cases: list[Case]) -> None:
         ]
         print(f"radius holds the truth, {title}: {_share(held)}")
     for grade in ("reliable", "uncertain", "unreliable"):
-        if graded := [s for case in cases for s in case["sources"] if s["reliability"] == grade]:
+        if graded := [s for case in cases for s in _counted(case) if s["reliability"] == grade]:
             radius = np.median([source["confidence_radius_mm"] for source in graded])
             wrong = _share([_error(source) > 10 for source in graded])
             print(f"{grade}: median radius {radius:.1f} mm; over 10 mm wrong {wrong}")
@@ -136,16 +146,13 @@ def main() -> None:
     parser.add_argument("--processes", type=int, default=os.cpu_count())
     parser.add_argument("--log", type=Path, default=os.devnull, help="a JSON line for each case")
     args = parser.parse_args()
-    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
     cases = []
-    with (
-        tempfile.TemporaryDirectory() as cache,
-        ProcessPoolExecutor(args.processes, get_context("spawn")) as pool,
-        args.log.open("w") as log,
-    ):
+    with tempfile.TemporaryDirectory() as cache, args.log.open("w") as log:
         for study in args.studies:
             seeds = range(args.first_seed, args.first_seed + (args.cases or STUDIES[study][0]))
-            for case in pool.map(partial(run_case, study, args.params, Path(cache)), seeds):
+            for case in in_parallel(
+                partial(run_case, study, args.params, Path(cache)), seeds, args.processes
+            ):
                 cases.append(case)
                 print(json.dumps(case), file=log, flush=True)
     summarize(cases)

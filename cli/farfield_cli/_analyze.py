@@ -117,7 +117,9 @@ def _print_result(result: Json) -> None:
             source["nearest_contact"] or "",
             f"{source['out_strength']:.2f}",
         )
-    _out.print(table if result["sources"] else "No source was found.")
+    _out.print(table if result["sources"] else "No epileptic source was found.")
+    for one in result.get("candidates", ()):
+        print(f"Candidate {one['name']} at {_point(one['position_mm'])} mm: {one['judgement']}")
     for warning in result["warnings"]:
         print(f"Warning: {warning}")
 

@@ -1,8 +1,8 @@
 """Sources: named time courses with a map or a position, whichever method made them."""
 
 import struct
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from zipfile import ZipFile, ZipInfo
 
@@ -44,6 +44,18 @@ class Sources:
                 f"There is no component {', '.join(unknown)}. The components are {known}."
             )
         return [self.names.index(name) for name in wanted]
+
+    def only(self, names: Collection[str]) -> "Sources":
+        """Those of the sources that are named, in their own order."""
+        rows = [row for row, name in enumerate(self.names) if name in names]
+        return replace(
+            self,
+            names=tuple(self.names[row] for row in rows),
+            courses=self.courses[rows],
+            chosen=tuple(name for name in self.chosen if name in names),
+            maps=None if self.maps is None else self.maps[:, rows],
+            positions=None if self.positions is None else self.positions[rows],
+        )
 
 
 def save_sources(path: Path, sources: Sources) -> None:

@@ -8,7 +8,7 @@ from farfield._errors import InputError
 from farfield._sources import load_sources
 from farfield.analyses._context import StoredFile
 from farfield.analyses._local import run_locally
-from farfield.analyses._meg._agreement import MegSource, rank
+from farfield.analyses._meg._agreement import MegSource, agreed_leader, rank
 from farfield.analyses._network import Link
 from farfield.simulation import _scores
 from farfield.simulation._demo import demo_contacts
@@ -191,7 +191,7 @@ def test_scores_of_known_reconstructions():
 def test_the_leader_comes_first_and_then_what_both_found():
     def source(name, twin=None, reliability="reliable"):
         return MegSource.model_construct(
-            name=name, same_as=twin, reliability=reliability, out_strength=0
+            name=name, same_as=twin, reliability=reliability, out_strength=0, probability=0.9
         )
 
     sources = [
@@ -205,4 +205,7 @@ def test_the_leader_comes_first_and_then_what_both_found():
         Link(source=a, target=b, strength=0.5, lag_ms=20, direction=1)
         for a, b in (("IC1", "IC2"), ("IC1", "IC3"), ("IC3", "IC2"), ("VE2", "VE1"))
     ]
-    assert [one.name for one in rank(sources, links)] == ["VE2", "IC3", "VE1", "IC2", "IC1"]
+    leader = agreed_leader(sources, ["IC3", "VE2"])
+    assert [one.name for one in rank(sources, links, leader)] == ["VE2", "IC3", "VE1", "IC2", "IC1"]
+    assert agreed_leader(sources, ["IC2", "VE2"]) is None
+    assert [one.name for one in rank(sources, links, None)] == ["IC3", "VE1", "IC2", "VE2", "IC1"]

@@ -51,6 +51,7 @@ def test_leader_comes_first_although_its_follower_is_larger(pair):
         assert source["reliability"] == "reliable"
     assert [link["source"], link["target"]] == [source["name"] for source in sources]
     assert link["lag_ms"] == pytest.approx(30, abs=5)
+    assert pair.result["leader"] == link["source"]
 
 
 def test_report_has_sources_markers_and_the_notice(pair):
@@ -83,8 +84,19 @@ def test_sloreta_and_its_volume(pair, tmp_path):
 def test_weak_source_that_ica_alone_loses(tmp_path):
     patch = replace(DEMO_PATCHES[0], amplitude_sd=1.8)
     samples = simulate(patch)
-    assert analyse(tmp_path, samples, refine=False).result["sources"] == []
-    assert miss_mm(analyse(tmp_path, samples).result["sources"][0], patch) < 10
+    plain = analyse(tmp_path, samples, refine=False).result
+    assert plain["sources"] == plain["candidates"] == []
+    job = analyse(tmp_path, samples)
+    weak = job.result["candidates"][0]
+    assert job.result["sources"] == [] and weak["probability"] < 0.5
+    assert miss_mm(weak, patch) < 10
+    page = job.artifacts["report.html"].read_text()
+    assert "No epileptic source found" in page and weak["judgement"] in page
+
+    params = QUICK | {"components": [weak["name"]]}
+    accepted = run_locally("seeg-network", job.inputs | {"sources": job}, params, folder=tmp_path)
+    assert [one["name"] for one in accepted.result["sources"]] == [weak["name"]]
+    assert weak["name"] not in [one["name"] for one in accepted.result["candidates"]]
 
 
 @pytest.mark.parametrize(
@@ -105,7 +117,8 @@ def test_reduced_and_rereferenced_maps_meet_the_same_lead_field(tmp_path, params
 
 
 def test_no_spikes_no_source(tmp_path):
-    job = analyse(tmp_path, simulate())
+    scene = replace(SCENE, rhythms=("mu", "alpha", "spindles", "slow_waves"), heartbeat=True)
+    job = analyse(tmp_path, simulate_seeg(DEMO_HEAD, TRUE, [], scene, seed=0).data)
     assert job.result["sources"] == job.result["links"] == []
     assert "report.html" in job.artifacts
 

@@ -12,11 +12,17 @@ def test_first_source_lies_at_the_spiking_contacts(client, subject, data, tmp_pa
 
     names = {f"L'{number}" for number in range(1, 6)}
     spiking = [one["position_mm"] for one in table["contacts"] if one["name"] in names]
-    first = result["sources"][0]
+    (first,) = result["sources"]
     assert min(math.dist(first["position_mm"], place) for place in spiking) < 10
-    assert any("phases of one spike" in warning for warning in result["warnings"])
+    assert first["probability"] > 0.5 and len(first["components"]) > 1
+    assert (result["leader"], result["links"]) == (None, [])
     separation = client.request("GET", f"/v1/jobs/{result['steps']['separation']}/result")
     assert len(separation["channels"]) == 88
     assert {"DC01", "EKG1"} <= {one["name"] for one in separation["left_out"]}
     client.download(job["id"], "report.html", tmp_path / "report.html")
     assert first["name"] in (tmp_path / "report.html").read_text()
+
+    rejected = client.request(
+        "POST", f"/v1/jobs/{job['id']}/review", json={"reject": [first["name"]]}
+    )
+    assert client.wait(rejected["id"])["sources"] == []

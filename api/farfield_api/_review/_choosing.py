@@ -6,7 +6,7 @@ from fastapi import APIRouter, HTTPException, Response
 from pydantic import Field, model_validator
 
 from farfield._types import Given
-from farfield.review._chosen import WORKFLOWS, choosing, chosen_by
+from farfield.review._chosen import WORKFLOWS, choosing, chosen_by, with_phases
 from farfield_api._access import Caller
 from farfield_api._job_views import Job, show_job
 from farfield_api._review._reviewed import reviewed
@@ -31,12 +31,13 @@ class NewChoice(Given):
             raise ValueError("Name a component in 'accept' or 'reject'.")
         return self
 
-    def applied_to(self, before: list[str]) -> list[str]:
+    def applied_to(self, before: list[str], result: dict[str, Any]) -> list[str]:
         wrong = [f"accept: The job already takes {n}." for n in self.accept if n in before]
         wrong += [f"reject: The job does not take {n}." for n in self.reject if n not in before]
         if wrong:
             raise HTTPException(422, f"{wrong[0]} It takes: {', '.join(before) or 'none'}.")
-        return [name for name in dict.fromkeys([*before, *self.accept]) if name not in self.reject]
+        rejected = with_phases(self.reject, result)
+        return [name for name in dict.fromkeys([*before, *self.accept]) if name not in rejected]
 
 
 def _rerun(job: _tables.Job) -> tuple[str, dict[str, Any], dict[str, Any]]:
@@ -63,7 +64,8 @@ def choose_components(id: str, body: NewChoice, caller: Caller, response: Respon
     with caller.access() as access:
         job = reviewed(access, id, "analyst")
         kind, inputs, params = _rerun(job)
-        names = body.applied_to(chosen_by(job.kind, job.params, job.result or {}))
+        result = job.result or {}
+        names = body.applied_to(chosen_by(job.kind, job.params, result), result)
     new = submit(caller, kind, inputs, params | choosing(kind, names), reviewed=id)
     response.headers["Location"] = f"/v1/jobs/{new}"
     with caller.access() as access:

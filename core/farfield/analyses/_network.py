@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+from pydantic import Field
+
 from farfield._types import Answer, Floats
 from farfield.localization._verdict import Reliability
 
@@ -38,6 +40,12 @@ class LocatedSource(Answer):
     """The anatomical structure, where a segmentation was given."""
     second_dipole: SecondDipole | None = None
     """The weaker of two dipoles, where one does not explain the map."""
+    probability: float | None = None
+    """That the source is epileptic. Null for an evoked response and for a fast discharge."""
+    judgement: str | None = None
+    """The reason for that probability, in words. `reasons` speak of the position alone."""
+    components: list[str] = Field([])
+    """The components behind this entry: several, where they are phases of one spike."""
 
 
 class RankedSource(LocatedSource):
@@ -64,3 +72,12 @@ class Network(Answer):
     steps: dict[str, str]
     """The id of the job behind each step."""
     warnings: list[str]
+
+
+class SpikeNetwork(Network):
+    candidates: list[RankedSource] = Field([])
+    """What may be epileptic, the most probable first. These take no part in the links."""
+    leader: str | None = None
+    """The source that leads in nine of ten resamplings. Without one, sources come by evidence."""
+    leader_stability: float | None = None
+    """The share of resamplings in which the apparent leader leads, named or not."""

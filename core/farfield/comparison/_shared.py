@@ -8,7 +8,6 @@ from scipy.ndimage import map_coordinates
 from farfield._errors import InputError
 from farfield._types import Floats
 from farfield.comparison._clocks import Clock
-from farfield.preprocessing._filters import Passband, design_filter, filter_blocks
 from farfield.preprocessing._timeline import Timeline
 
 _LEAST_S = 5.0
@@ -21,22 +20,6 @@ class Shared:
     sources: Floats
     channels: Floats
     timeline: Timeline
-
-
-def filtered(courses: Floats, timeline: Timeline, passband: Passband) -> tuple[Floats, Timeline]:
-    """Time courses in the band and at the rate that a recording would be given."""
-    taps, lengths = design_filter(passband, None), np.diff(timeline.bounds).tolist()
-    bounds = np.cumsum([0, *map(passband.new_length, lengths)])
-    new = Timeline(passband.new_sfreq_hz, timeline.starts_s, bounds)
-    data = np.empty((len(courses), bounds[-1]), np.float32)
-    for old, piece in zip(timeline.pieces, new.pieces, strict=True):
-
-        def read(rows: slice, first: int, stop: int, part: Floats = courses[:, old]) -> Floats:
-            return part[rows, first:stop]
-
-        for rows, into, values in filter_blocks(read, courses[:, old].shape, taps, passband.ratio):
-            data[rows, piece][:, into] = values
-    return data, new
 
 
 def share_samples(

@@ -1,7 +1,6 @@
 """From a decomposition to labelled sources, the epileptic ones sharpened on their own spikes."""
 
 from dataclasses import dataclass, replace
-from fractions import Fraction
 
 import numpy as np
 from scipy.linalg import orth
@@ -10,24 +9,23 @@ from scipy.optimize import linear_sum_assignment
 from farfield._sources import Sources
 from farfield._threads import threads
 from farfield._types import Floats
-from farfield.comparison._shared import filtered
 from farfield.detection._dipolar import Dictionary, DipoleMaps
-from farfield.detection._evidence import Spiking, find_peaks
-from farfield.detection._labels import Verdict, janca_train, judge
+from farfield.detection._evidence import find_peaks
+from farfield.detection._labels import Spikes, Verdict, judge
 from farfield.detection._locked import covariance_between, locked_patterns, regressed_patterns
-from farfield.detection._mimics import Mimics
-from farfield.detection._pursuit import pursue_spikes
+from farfield.detection._measures import SHORTEST_S, SLOWEST_HZ
+from farfield.detection._mimics import Mimics, without_residues
+from farfield.detection._model import DOUBTFUL
+from farfield.detection._pursuit import Found, Listener, pursue_spikes
+from farfield.detection._slowed import Slowed
 from farfield.detection._spike_band import SpikeBand, make_spike_band
-from farfield.detection._trains import Train, describe_train
 from farfield.localization._measured import MeasuredMap
-from farfield.preprocessing._filters import Passband
 from farfield.preprocessing._timeline import Timeline
 from farfield.separation._decompose import Decomposition
 
 _MOST_DISCHARGES = 8
-_SHORTEST_S = 3.0
-_SLOWEST_HZ = 60.0
-_ENOUGH_HZ = 250.0
+_MOST_CANDIDATES = 5
+_SPANNED = 0.3  # a component with this share of its filter in found sources repeats them
 
 
 @dataclass(frozen=True)
@@ -36,6 +34,8 @@ class Components:
     verdicts: tuple[Verdict, ...]
     maps: dict[str, MeasuredMap]
     refined: frozenset[str]
+    candidates: tuple[str, ...]
+    """The doubtful components, the most probable first."""
 
 
 @dataclass(frozen=True)
@@ -47,96 +47,116 @@ class _Refined:
 
 
 @dataclass(frozen=True)
-class _Slowed:
-    """The components at a rate that is enough for spikes."""
+class _Search:
+    """The search for spikes among a decomposition's components."""
 
-    courses: Floats
-    timeline: Timeline
-    original: Timeline
+    ica: Decomposition
+    slowed: Slowed
+    band: SpikeBand
+    mimics: Mimics
 
-    @classmethod
-    def of(cls, courses: Floats, timeline: Timeline) -> "_Slowed":
-        if (factor := int(timeline.sfreq_hz // _ENOUGH_HZ)) < 2:
-            return cls(courses, timeline, timeline)
-        passband = Passband(timeline.sfreq_hz, None, Fraction(1, factor))
-        return cls(*filtered(courses, timeline, passband), timeline)
+    @property
+    def filters(self) -> Floats:
+        """(dimensions, components): the direction in the band that gives each component."""
+        inverse = self.band.whitening.inverse
+        return inverse.T / np.linalg.norm(inverse, axis=1)
 
-    def restored(self, train: Train) -> Train:
-        """The train on the original samples."""
-        return replace(train, samples=self.original.samples(self.timeline.times(train.samples)))
+    def judge(self, course: Floats, direction: Floats, timeline: Timeline) -> Spikes:
+        pattern = self.ica.mixing @ (self.band.whitening.inverse @ direction)
+        return self.mimics.judge_spikes(course, pattern, timeline)
 
+    def dictionary(self, dipoles: DipoleMaps) -> Dictionary:
+        to_white = self.band.whitening.matrix @ self.ica.unmixing
+        known = Dictionary.of(dipoles.gain @ to_white.T)
+        unknown = to_white @ dipoles.unknown
+        return known.without(orth(unknown)) if unknown.size else known
 
-def _whole_train(found: Spiking, band: SpikeBand, slowed: _Slowed) -> Train:
-    """The spikes of the whole recording, where the search saw only excerpts."""
-    if len(band.white) == slowed.courses.shape[1]:
-        return slowed.restored(found.train)
-    course = band.course(found.direction, slowed.courses, slowed.timeline)
-    train = describe_train(course, find_peaks(course, slowed.timeline).spikes, slowed.timeline)
-    return slowed.restored(replace(train, one_sided=found.train.one_sided))
+    def all_spikes(self, found: Found) -> Spikes:
+        """The spikes of the whole recording, where the search saw only excerpts."""
+        band, slowed, direction = self.band, self.slowed, found.spiking.direction
+        spikes = replace(found.judged, samples=found.spiking.spikes)
+        if len(band.white) < slowed.courses.shape[1]:
+            if measures := spikes.measures:
+                spikes = replace(
+                    spikes, measures=replace(measures, events=band.in_recording(measures.events))
+                )
+            if found.is_probable:
+                whole = (direction @ band.whitening.matrix).astype(np.float32) @ slowed.courses
+                samples = self.judge(whole, direction, slowed.timeline).samples
+            else:
+                course = band.course(direction, slowed.courses, slowed.timeline)
+                samples = find_peaks(course, slowed.timeline).spikes
+            spikes = replace(spikes, samples=samples)
+        return slowed.restored(spikes)
 
+    def sharpen(self, found: list[Found]) -> tuple[list[_Refined], Floats]:
+        """Give each spiking direction a map, a time course and the row of the likest component.
 
-def _sharpen(
-    found: list[Spiking], band: SpikeBand, ica: Decomposition, filters: Floats, slowed: _Slowed
-) -> tuple[list[_Refined], Floats]:
-    """Give each spiking direction a map, a time course and the row of the likest component.
-
-    Also returns the share of each component's filter that these sources span.
-    """
-    sfreq_hz = band.timeline.sfreq_hz
-    blocks = [locked_patterns(band.white, one.train.samples, sfreq_hz) for one in found]
-    patterns = np.array([one[:, 0].mean(axis=0) for one in blocks]).T
-    sizes = np.linalg.norm(patterns, axis=0)
-    units = patterns / sizes
-    unmixing = np.linalg.solve(units.T @ units + 0.02 * np.eye(len(found)), units.T)
-    unmixing /= np.sum(unmixing * units.T, axis=1, keepdims=True)
-    courses = (unmixing @ band.whitening.matrix).astype(np.float32) @ ica.courses
-    to_channels = ica.mixing @ band.whitening.inverse
-    events = np.concatenate([one.train.samples for one in found])
-    covariance = to_channels @ covariance_between(band.white, events, sfreq_hz) @ to_channels.T
-    spread = np.array([course.std() for course in courses])
-    courses /= spread[:, None]
-    rows = linear_sum_assignment(np.abs(units.T @ filters), maximize=True)[1]
-    refined = []
-    for k, (one, course) in enumerate(zip(found, courses, strict=True)):
-        scaled = blocks[k] @ to_channels.T * spread[k] / sizes[k]
-        measured = MeasuredMap(scaled, covariance, 1 / one.independence, one.evidence)
-        verdict = judge(course, measured.values, _whole_train(one, band, slowed), slowed.original)
-        refined.append(_Refined(int(rows[k]), course, measured, verdict))
-    return refined, np.sum((np.linalg.qr(units)[0].T @ filters) ** 2, axis=0)
-
-
-def _dictionary(dipoles: DipoleMaps, band: SpikeBand, ica: Decomposition) -> Dictionary:
-    to_white = band.whitening.matrix @ ica.unmixing
-    known = Dictionary.of(dipoles.gain @ to_white.T)
-    unknown = to_white @ dipoles.unknown
-    return known.without(orth(unknown)) if unknown.size else known
+        Also returns the share of each component's filter that these sources span.
+        """
+        band, ica, sfreq_hz = self.band, self.ica, self.band.timeline.sfreq_hz
+        blocks = [locked_patterns(band.white, one.spiking.spikes, sfreq_hz) for one in found]
+        patterns = np.array([one[:, 0].mean(axis=0) for one in blocks]).T
+        sizes = np.linalg.norm(patterns, axis=0)
+        units = patterns / sizes
+        unmixing = np.linalg.solve(units.T @ units + 0.02 * np.eye(len(found)), units.T)
+        unmixing /= np.sum(unmixing * units.T, axis=1, keepdims=True)
+        courses = (unmixing @ band.whitening.matrix).astype(np.float32) @ ica.courses
+        to_channels = ica.mixing @ band.whitening.inverse
+        events = np.concatenate([one.spiking.spikes for one in found])
+        covariance = to_channels @ covariance_between(band.white, events, sfreq_hz) @ to_channels.T
+        spread = np.array([course.std() for course in courses])
+        courses /= spread[:, None]
+        rows = linear_sum_assignment(np.abs(units.T @ self.filters), maximize=True)[1]
+        refined = []
+        for k, (one, course) in enumerate(zip(found, courses, strict=True)):
+            scaled = blocks[k] @ to_channels.T * spread[k] / sizes[k]
+            # The search's own test says nothing against spikes that the model takes.
+            evidence = np.inf if one.judged.log_odds >= 0 else one.spiking.evidence
+            measured = MeasuredMap(scaled, covariance, 1 / one.spiking.independence, evidence)
+            spikes, timeline = self.all_spikes(one), self.slowed.original
+            verdict = judge(course, measured.values, spikes, timeline, one.is_faint_train)
+            refined.append(_Refined(int(rows[k]), course, measured, verdict))
+        return refined, np.sum((np.linalg.qr(units)[0].T @ self.filters) ** 2, axis=0)
 
 
 def _refine(
-    ica: Decomposition, slowed: _Slowed, dipoles: DipoleMaps | None, seed: int
+    ica: Decomposition,
+    slowed: Slowed,
+    verdicts: list[Verdict],
+    mimics: Mimics,
+    dipoles: DipoleMaps | None,
+    seed: int,
 ) -> tuple[list[_Refined], Floats]:
     timeline = slowed.timeline
-    if timeline.duration_s >= _SHORTEST_S and timeline.sfreq_hz >= _SLOWEST_HZ:
-        band = make_spike_band(slowed.courses, timeline)
-        filters = band.whitening.inverse.T / np.linalg.norm(band.whitening.inverse, axis=1)
-        dictionary = _dictionary(dipoles, band, ica) if dipoles else None
-        if found := pursue_spikes(band, filters, dictionary, seed):
-            return _sharpen(found, band, ica, filters, slowed)
+    if timeline.duration_s >= SHORTEST_S and timeline.sfreq_hz >= SLOWEST_HZ:
+        search = _Search(ica, slowed, make_spike_band(slowed.courses, timeline), mimics)
+        promising = [row for row, one in enumerate(verdicts) if one.spikes.probability >= DOUBTFUL]
+        found = pursue_spikes(
+            Listener(search.band, slowed.courses, search.judge),
+            search.filters,
+            promising,
+            search.dictionary(dipoles) if dipoles else None,
+            seed,
+        )
+        if found:
+            return search.sharpen(found)
     return [], np.zeros(len(ica.courses))
 
 
-def _choose(verdicts: list[Verdict]) -> list[int]:
+def _chosen(verdicts: list[Verdict]) -> list[int]:
     """Discharges, the earliest first, then spiking components, the clearest first."""
     epileptic = [(row, one) for row, one in enumerate(verdicts) if one.is_epileptic]
     discharges = sorted(
         (one.discharge.onset_s, -one.discharge.rise, row) for row, one in epileptic if one.discharge
     )
-    spiking = sorted(
-        (-len(one.train.samples) * one.train.height**2, row)
-        for row, one in epileptic
-        if one.label == "spiking"
-    )
+    spiking = sorted((-one.evidence, row) for row, one in epileptic if one.label == "spiking")
     return list(dict.fromkeys(int(key[-1]) for key in [*discharges[:_MOST_DISCHARGES], *spiking]))
+
+
+def _candidates(verdicts: list[Verdict]) -> list[int]:
+    rows = [row for row, one in enumerate(verdicts) if one.label == "doubtful"]
+    return sorted(rows, key=lambda row: -verdicts[row].evidence)[:_MOST_CANDIDATES]
 
 
 def find_components(
@@ -153,11 +173,13 @@ def find_components(
 
     Refined time courses replace their rows of `ica.courses`.
     """
-    courses, slowed = ica.courses, _Slowed.of(ica.courses, timeline)
+    courses, slowed = ica.courses, Slowed.of(ica.courses, timeline)
+    known = mimics or Mimics(timeline, ica.whitening.scales, is_intracranial=True)
 
     def label(row: int) -> Verdict:
-        train = slowed.restored(janca_train(slowed.courses[row], slowed.timeline))
-        return judge(courses[row], ica.mixing[:, row], train, timeline)
+        pattern = ica.mixing[:, row]
+        spikes = known.judge_spikes(slowed.courses[row], pattern, slowed.timeline)
+        return judge(courses[row], pattern, slowed.restored(spikes), timeline)
 
     names = ica.names
     with threads() as spread:
@@ -166,21 +188,33 @@ def find_components(
         MeasuredMap(blocks @ ica.mixing.T, ica.whitening.covariance)
         for blocks in regressed_patterns(ica.courses)
     ]
-    refined, spanned = _refine(ica, slowed, dipoles, seed) if refine else ([], np.zeros(len(names)))
+    unsearched = list[_Refined](), np.zeros(len(names))
+    refined, spanned = (
+        _refine(ica, slowed, verdicts, known, dipoles, seed) if refine else unsearched
+    )
     for row, verdict in enumerate(verdicts):
-        if verdict.label == "spiking" and spanned[row] > 0.3:
-            reason = "Its spikes belong to another source."
-            verdicts[row] = replace(verdict, label="background", reason=reason)
+        if verdict.label in ("spiking", "doubtful") and spanned[row] > _SPANNED:
+            reason, none = "Its spikes belong to another source.", Spikes(verdict.spikes.samples)
+            verdicts[row] = Verdict("background", reason, none)
     for one in refined:
-        courses[one.row], maps[one.row], verdicts[one.row] = one.course, one.measured, one.verdict
-    if mimics:
-        verdicts = list(map(mimics.review, verdicts, courses, (one.values for one in maps)))
+        maps[one.row], verdicts[one.row] = one.measured, one.verdict
+    own_courses = {one.row: one.course for one in refined}
+    scaled = np.array([one.values for one in maps]) / known.scales
+    for row, verdict in enumerate(verdicts):
+        on_sensors = None
+        if not known.is_intracranial and verdict.label in ("spiking", "doubtful"):
+            on_sensors = (scaled[row] / known.scales @ ica.mixing).astype(np.float32) @ courses
+        course = own_courses.get(row, courses[row])
+        verdicts[row] = known.review(verdict, course, maps[row].values, on_sensors)
+    verdicts = without_residues(verdicts, np.linalg.norm(scaled, axis=1), timeline.sfreq_hz)
+    for row, course in own_courses.items():
+        courses[row] = course
     sources = Sources(
         names=names,
         courses=courses,
         timeline=timeline,
-        chosen=tuple(names[row] for row in _choose(verdicts)),
-        spikes={name: one.train.samples for name, one in zip(names, verdicts, strict=True)},
+        chosen=tuple(names[row] for row in _chosen(verdicts)),
+        spikes={name: one.spikes.samples for name, one in zip(names, verdicts, strict=True)},
         channels=channels,
         maps=np.array([one.values for one in maps]).T,
     )
@@ -189,4 +223,5 @@ def find_components(
         tuple(verdicts),
         dict(zip(names, maps, strict=True)),
         frozenset(names[one.row] for one in refined),
+        tuple(names[row] for row in _candidates(verdicts)),
     )

@@ -4,12 +4,15 @@ A search over filters finds high peaks in anything. So the peaks must beat those
 and also what the filter's own freedom wins from noise.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
+from scipy import signal
 
 from farfield._types import Floats, Ints
-from farfield.detection._trains import Train, around, crests, describe_train, epochs, robust_sd
+from farfield.detection._janca import analytic_signal
+from farfield.detection._measures import FEWEST_SPIKES
+from farfield.detection._trains import around, crests, epochs, robust_sd
 from farfield.preprocessing._timeline import Timeline
 
 _LOW_SD = 3.0
@@ -22,7 +25,9 @@ _SOME_RINGING = 0.2
 class Spiking:
     direction: Floats
     """A unit filter on the spike band."""
-    train: Train
+    spikes: Ints
+    ringing: float
+    """The mean spike's second highest crest over its peak: near 1 for a rhythm."""
     evidence: float
     """The excess of high peaks, over what chance allows. Above 1 is significant."""
     independence: float
@@ -85,13 +90,38 @@ def _without_spikes(course: Floats, samples: Ints, timeline: Timeline) -> Floats
     return rest
 
 
+def _ringing(course: Floats, spikes: Ints, sfreq_hz: float) -> float:
+    if len(spikes) < 2:
+        return 0.0
+    half = int(0.25 * sfreq_hz)
+    mean = np.median(epochs(course, spikes, half), axis=0)
+    peaks, found = signal.find_peaks(mean, prominence=0)
+    prominent = peaks[found["prominences"] > 0.3 * np.ptp(mean)]
+    beside = mean[prominent[np.abs(prominent - half) > 0.015 * sfreq_hz]]
+    return float(beside.max(initial=0) / max(mean[half], 1e-30))
+
+
+def _is_one_sided(course: Floats, count: int, timeline: Timeline) -> bool:
+    """Whether the largest transients, of any sign, peak at one phase (Rayleigh's test)."""
+    if count < FEWEST_SPIKES:
+        return False
+    analytic = analytic_signal(course, timeline.sfreq_hz)
+    envelope = np.abs(analytic)
+    peaks = crests(envelope, 0, timeline)
+    largest = peaks[np.argsort(-envelope[peaks])[:count]]
+    locking = abs(np.sum(analytic[largest] / envelope[largest])) / count
+    return bool(locking > np.clip(np.sqrt(7 / count), 0.5, 0.9))
+
+
 def weigh(
     direction: Floats, course: Floats, peaks: Peaks, freedom: float, timeline: Timeline
 ) -> Spiking:
     """Judge the peaks of a filter that was fitted with `freedom` degrees of freedom."""
-    train = describe_train(course, peaks.spikes, timeline)
+    spikes = peaks.spikes
+    ringing = _ringing(course, spikes, timeline.sfreq_hz)
     # A trough is excused only where spikes of one polarity always have it.
-    rest = _without_spikes(course, train.samples, timeline) if train.one_sided else course
+    one_sided = _is_one_sided(course, len(spikes), timeline)
+    rest = _without_spikes(course, spikes, timeline) if one_sided else course
     mirror = find_peaks(-rest, timeline, float(robust_sd(course[::3]))).excess
     gaussian = _gaussian_excess(course)
     expected = max(mirror.sum(), gaussian)
@@ -99,8 +129,8 @@ def weigh(
     # Each free dimension wins a share of the excess's scatter, which grows with the duration.
     luck = max(luck, 1.8 * np.sqrt(2 * gaussian * freedom))
     evidence = float((peaks.excess.sum() - expected) / max(luck, mirror.sum()))
-    if train.ringing > _SOME_RINGING:  # short bursts of a rhythm can pass for spikes
+    if ringing > _SOME_RINGING:  # short bursts of a rhythm can pass for spikes
         evidence /= 3
     borderline = np.sum(np.abs(peaks.heights - peaks.threshold) < 0.3) / 0.6
     echo = borderline / max(peaks.heights[peaks.heights > peaks.threshold].sum(), 1)
-    return Spiking(direction, replace(train, one_sided=True), evidence, max(float(1 - echo), 0.15))
+    return Spiking(direction, spikes, ringing, evidence, max(float(1 - echo), 0.15))

@@ -1,4 +1,4 @@
-"""Tell the heart and the eyes from spikes, in MEG and scalp EEG.
+"""Tell the heart and the eyes from spikes, by what a recording holds besides their time course.
 
 A heart beats regularly, but so may a focus. It takes the ECG, or a field from outside the head, to
 tell them apart.
@@ -7,20 +7,32 @@ tell them apart.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import signal
 from scipy.linalg import orth
+from scipy.special import logit
 
 from farfield._types import Bools, Floats, Ints
-from farfield.detection._labels import Verdict
-from farfield.detection._trains import epochs, robust_sd
+from farfield.detection._dipolar import DipoleMaps
+from farfield.detection._labels import Spikes, Verdict, judge_spikes
+from farfield.detection._measures import is_on_one_contact
+from farfield.detection._model import DOUBTFUL
+from farfield.detection._trains import coinciding, epochs
 from farfield.localization._scan import scan
 from farfield.preprocessing._timeline import Timeline
 
 _BEAT_INTERVALS_S = (0.3, 1.7)
 _FEWEST_BEATS = 10
 _WITH_BEAT_S = 0.08
-_SHORTEST_BLINK_S = 0.09
-_BLINK_SD = 5
+_WITH_ARTEFACT = 0.8  # of a source's events; chance gives a heart a quarter
+_ARTEFACTS = {
+    "heart": "the heartbeat",
+    "eye": "a movement of the eyes",
+    "artefact": "a larger artefact",
+}
+_SHORTEST_BLINK_S = 0.055  # at half height; quick blinks last about 70 ms, and spikes under 40
+_LIKE_EOG = 0.5
+_AT_THE_EYES = 0.45  # of a map's energy, three times the share of those channels
+# With fewer channels some dipole fits any map. The heart's even slope fits less well than this.
+_FEWEST_FOR_DIPOLE, _CLEAR_DIPOLE = 24, 0.85
 
 
 @dataclass(frozen=True)
@@ -35,7 +47,7 @@ class Fields:
 class Mimics:
     timeline: Timeline
     scales: Floats
-    is_meg: bool
+    is_intracranial: bool
     fields: Fields | None = None
     frontal: Bools | None = None
     """The channels nearest to the eyes."""
@@ -43,29 +55,67 @@ class Mimics:
     """The samples of the ECG's R waves."""
     eog: Floats | None = None
     """(channels, samples)."""
+    dipoles: DipoleMaps | None = None
+    """Of intracranial contacts."""
 
-    def review(self, verdict: Verdict, course: Floats, pattern: Floats) -> Verdict:
-        """The verdict, or a new one for a component of the heart, the eyes or the muscles."""
+    def judge_spikes(self, course: Floats, pattern: Floats, timeline: Timeline) -> Spikes:
+        """Judge a source's events, with their regularity excused where it is no heart's."""
+        scaled = pattern / self.scales
+        return judge_spikes(course, scaled, timeline, lambda: self._rules_out_heart(pattern))
+
+    def _rules_out_heart(self, pattern: Floats) -> bool:
+        """An ECG or MEG leaves the matter to `review`. In SEEG, a clear dipole settles it."""
+        if self.fields is not None or self.beats is not None:
+            return True
+        if self.dipoles is None or len(pattern) < _FEWEST_FOR_DIPOLE or is_on_one_contact(pattern):
+            return False
+        unknown = self.dipoles.unknown
+        projector = np.eye(len(pattern)) - unknown @ unknown.T
+        return bool(scan(self.dipoles.gain, projector, pattern[None]).max() > _CLEAR_DIPOLE)
+
+    def review(
+        self, verdict: Verdict, course: Floats, pattern: Floats, on_sensors: Floats | None
+    ) -> Verdict:
+        """The verdict, or a new one for a component of the heart, the eyes or the muscles.
+
+        `on_sensors` is the recording weighted by the map. It shows whole a blink of which a
+        filter for spikes has kept only the edge. It is `None` where that does not matter.
+        """
         if verdict.label == "line_noise":
             return verdict
-        if reason := self._heart(verdict.train.samples, pattern):
+        if reason := self._heart(verdict.spikes.samples, pattern):
             return replace(verdict, label="heart", reason=reason)
+        if verdict.label == "fast_discharge" and not self.is_intracranial:
+            reason = (
+                f"{verdict.reason} Outside the skull that is more often a muscle than a seizure."
+            )
+            return Verdict("background", reason, Spikes(verdict.spikes.samples))
+        if self.is_intracranial or (measures := verdict.spikes.measures) is None:
+            return verdict
+        traces = [course] if on_sensors is None else [course, on_sensors]
+        width_s = max(self._width_s(trace, measures.events) for trace in traces)
+        if width_s < _SHORTEST_BLINK_S:
+            return verdict
         if reason := self._eye(course, pattern / self.scales):
             return replace(verdict, label="eye", reason=reason)
-        if verdict.label == "fast_discharge" and self.is_meg:
-            reason = f"{verdict.reason} In MEG that is seldom a seizure, and often a muscle."
-            return replace(verdict, label="background", reason=reason)
+        if self.frontal is None and verdict.label in ("spiking", "doubtful"):
+            reason = (
+                f"Its events last {width_s * 1e3:.0f} ms, as blinks and eye movements do. Give the "
+                "electrodes' positions or standard names, to tell whether they lie at the eyes."
+            )
+            odds = min(verdict.spikes.log_odds, logit(DOUBTFUL))
+            return Verdict("doubtful", reason, replace(verdict.spikes, log_odds=odds))
         return verdict
 
     def _heart(self, samples: Ints, pattern: Floats) -> str | None:
         if len(samples) < _FEWEST_BEATS:
             return None
         sfreq_hz = self.timeline.sfreq_hz
-        if self.beats is not None and len(self.beats) >= _FEWEST_BEATS:
-            after = np.clip(np.searchsorted(self.beats, samples), 1, len(self.beats) - 1)
-            gaps = np.abs(samples - self.beats[[after - 1, after]]).min(axis=0)
-            if (share := np.mean(gaps < _WITH_BEAT_S * sfreq_hz)) > 0.8:
-                return f"{share:.0%} of its events fall on an R wave of the ECG."
+        share = (
+            0 if self.beats is None else coinciding(samples, self.beats, _WITH_BEAT_S * sfreq_hz)
+        )
+        if share > _WITH_ARTEFACT:
+            return f"{share:.0%} of its events fall on an R wave of the ECG."
         if self.fields is None:
             return None
         inside, outside = self._unexplained(self.fields, pattern)
@@ -88,29 +138,50 @@ class Mimics:
         )
 
     def _eye(self, course: Floats, pattern: Floats) -> str | None:
-        likeness = 0.0
+        """Why slow events are the eyes', if they are."""
         if self.eog is not None:
             sizes = np.linalg.norm(self.eog, axis=1) * np.linalg.norm(course) + 1e-30
-            likeness = float(np.max(np.abs(self.eog @ course) / sizes))
-        share = (
-            0.0 if self.frontal is None else np.sum(pattern[self.frontal] ** 2) / np.sum(pattern**2)
-        )
-        if (likeness < 0.5 and share < 0.6) or self._width_s(course) < _SHORTEST_BLINK_S:
-            return None
-        if likeness >= 0.5:
-            return f"Its slow events follow the EOG (correlation {likeness:.2f})."
-        return f"Its events are slow, and {share:.0%} of its map lies next to the eyes."
+            if (likeness := np.max(np.abs(self.eog @ course) / sizes)) >= _LIKE_EOG:
+                return f"Its slow events follow the EOG (correlation {likeness:.2f})."
+        if self.frontal is not None:
+            share = np.sum(pattern[self.frontal] ** 2) / np.sum(pattern**2)
+            if share >= _AT_THE_EYES:
+                return f"Its events are slow, and {share:.0%} of its map lies next to the eyes."
+        return None
 
-    def _width_s(self, course: Floats) -> float:
-        """The width at half height of the mean large event; 0 where there is none."""
-        half = int(0.3 * self.timeline.sfreq_hz)
-        peaks = signal.find_peaks(np.abs(course), _BLINK_SD * robust_sd(course), distance=half + 1)[
-            0
-        ]
-        if len(peaks) < 2:
-            return 0.0
-        mean = np.sign(course[peaks]) @ epochs(course, peaks, half)
-        # Filtering sinks the flanks of a blink, so its height counts from them.
-        level = (mean[half] + max(mean[:half].min(), mean[half:].min())) / 2
-        low = np.flatnonzero(np.r_[True, mean < level, True]) - 1 - half
-        return float((low[low > 0].min() - low[low < 0].max() - 1) / self.timeline.sfreq_hz)
+    def _width_s(self, course: Floats, events: Ints) -> float:
+        """The median width of the events at half of their height."""
+        sfreq_hz = self.timeline.sfreq_hz
+        half, near = int(0.4 * sfreq_hz), int(0.06 * sfreq_hz)
+        widths = []
+        for wave in epochs(course, events, half):
+            # Filtering sinks what surrounds a blink, so its height counts from just before.
+            wave = wave - np.median(wave[half // 2 : half - near])
+            peak = half - near + np.abs(wave[half - near : half + near + 1]).argmax()
+            low = (
+                np.flatnonzero(np.r_[True, wave * wave[peak] <= wave[peak] ** 2 / 2, True])
+                - 1
+                - peak
+            )
+            widths.append(low[low > 0].min() - low[low < 0].max() - 1)
+        return float(np.median(widths) / sfreq_hz)
+
+
+def without_residues(verdicts: list[Verdict], sizes: Floats, sfreq_hz: float) -> list[Verdict]:
+    """Relabel sources that fire only with a larger artefact: separation leaves such residues."""
+    artefacts = [
+        (size, one)
+        for size, one in zip(sizes, verdicts, strict=True)
+        if one.label in _ARTEFACTS and one.spikes.measures
+    ]
+
+    def relabelled(size: float, verdict: Verdict) -> Verdict:
+        if verdict.label in ("spiking", "doubtful") and len(verdict.spikes.samples):
+            for other_size, other in artefacts:
+                share = coinciding(verdict.spikes.samples, other.spikes.samples, 0.1 * sfreq_hz)
+                if other_size > size and share > _WITH_ARTEFACT:
+                    reason = f"{share:.0%} of its events come with {_ARTEFACTS[other.label]}."
+                    return replace(verdict, label=other.label, reason=reason)
+        return verdict
+
+    return list(map(relabelled, sizes, verdicts))

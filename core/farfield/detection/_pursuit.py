@@ -5,16 +5,22 @@ a filter is moved toward the mean of the data at its own peaks until it settles.
 at first. Where the channels' positions are known, filters matched to dipoles are tried last.
 """
 
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from itertools import chain
 
 import numpy as np
+from scipy import signal
 
 from farfield._threads import Mapper, threads
 from farfield._types import Floats
 from farfield.detection._dipolar import Dictionary
 from farfield.detection._evidence import Peaks, Spiking, find_peaks, weigh
+from farfield.detection._labels import Spikes
+from farfield.detection._measures import FEWEST_SPIKES
+from farfield.detection._model import DOUBTFUL
 from farfield.detection._spike_band import SpikeBand
+from farfield.detection._trains import around, onto_crests
 from farfield.preprocessing._timeline import Timeline
 
 _SEARCH_HZ = 120
@@ -24,6 +30,61 @@ _MOST_SOURCES = 24
 _DIPOLE_FREEDOM = 5
 # A free filter that is less independent than this gains from being held to a dipole.
 _CLEAR = 0.85
+_SAME_DIRECTION = 0.3  # the cosine above which two filters hear one source
+_CERTAIN = 3.0  # past these log odds, the filter that shows most spikes is the better
+_MOST_FAINT = 2  # normal brain has many faint trains, so only the clearest are worth a look
+_MOST_RINGING = 0.6
+_OWN_S = 0.1  # a filter fitted to a peak raises the course this far around it
+
+
+@dataclass(frozen=True)
+class Found:
+    spiking: Spiking
+    judged: Spikes
+
+    @property
+    def is_faint_train(self) -> bool:
+        """Whether its peaks are too many for chance, and not those of a rhythm."""
+        one = self.spiking
+        return (
+            one.evidence > 1 and one.ringing <= _MOST_RINGING and len(one.spikes) >= FEWEST_SPIKES
+        )
+
+    @property
+    def is_probable(self) -> bool:
+        return self.judged.probability >= DOUBTFUL
+
+
+@dataclass(frozen=True)
+class Listener:
+    """Judges what a filter on the spike band hears, at all frequencies."""
+
+    band: SpikeBand
+    courses: Floats
+    """(components, samples) that the band was made of."""
+    judge: Callable[[Floats, Floats, Timeline], Spikes]
+    """Takes a time course, and its direction in the band."""
+
+    def __call__(self, one: Spiking, white: Floats, is_free: bool) -> Found:
+        course = self.band.unfiltered(one.direction[None], self.courses)[0]
+        if is_free:
+            self._remove_own_help(course, one, white)
+        judged = self.judge(course, one.direction, self.band.timeline)
+        if judged.probability < DOUBTFUL:
+            return Found(one, judged)
+        # The model's events leave out the crests of rhythms, which would blur the map.
+        assert judged.measures is not None
+        direction = judged.measures.polarity * one.direction
+        spikes = onto_crests(white @ direction, judged.samples, self.band.timeline.sfreq_hz)
+        return Found(replace(one, direction=direction, spikes=spikes), judged)
+
+    def _remove_own_help(self, course: Floats, one: Spiking, white: Floats) -> None:
+        """Hear each peak through a filter made of the others, so that none vouches for itself."""
+        own, half = _tamed(white[one.spikes]), int(_OWN_S * self.band.timeline.sfreq_hz)
+        changes = (_unit((own.sum(axis=0) - own).T).T - one.direction) @ self.band.whitening.matrix
+        near = around(one.spikes, half, len(course))
+        waves = np.einsum("sc,csl->sl", changes, self.courses[:, self.band.in_recording(near)])
+        np.add.at(course, near, waves * signal.windows.tukey(2 * half + 1))
 
 
 def _unit(columns: Floats) -> Floats:
@@ -109,57 +170,94 @@ def _loudest(white: Floats, count: int) -> Floats:
     return np.array([part[np.einsum("ij,ij->i", part, part).argmax()] for part in stretches]).T
 
 
-def _significant(candidates: list[Spiking]) -> list[Spiking]:
-    """The best of each group of like directions."""
-    kept: list[Spiking] = []
-    for one in sorted(candidates, key=lambda one: -one.evidence):
-        apart = all(abs(one.direction @ other.direction) < 0.3 for other in kept)
-        if one.evidence > 1 and one.train.is_spiking and apart:
+def _worth_keeping(candidates: list[Found]) -> list[Found]:
+    """The best of each group of like directions: by the model, and then by their evidence."""
+
+    def merit(one: Found) -> tuple[float, float]:
+        odds = min(one.judged.log_odds, _CERTAIN) if one.is_probable else -np.inf
+        return odds, one.spiking.evidence
+
+    kept: list[Found] = []
+    for one in sorted(candidates, key=merit, reverse=True):
+        cosines = [abs(one.spiking.direction @ other.spiking.direction) for other in kept]
+        if (one.is_probable or one.is_faint_train) and max(cosines, default=0) < _SAME_DIRECTION:
             kept.append(one)
     return kept
 
 
 def _round(
     white: Floats,
-    timeline: Timeline,
+    listen: Listener,
     hints: Floats,
     dipoles: Dictionary | None,
     rng: np.random.Generator,
     spread: Mapper,
-) -> list[Spiking]:
+) -> list[Found]:
+    timeline = listen.band.timeline
+
+    def heard(settle: Callable[..., list[Spiking]], filters: Floats) -> list[Found]:
+        parts = spread(lambda half: settle(white, half, timeline), np.array_split(filters, 2))
+        return spread(lambda one: listen(one, white, settle is _settle_free), [*chain(*parts)])
+
     stride = max(1, int(timeline.sfreq_hz // _SEARCH_HZ), len(white) // _MOST_SEARCH_SAMPLES)
     sample = _tamed(white[::stride])
     starts = np.hstack([hints, -hints, _loudest(sample, 48), rng.normal(size=(len(hints), 16))])
     free = _search(sample, starts, None, spread).T
-    parts = spread(lambda half: _settle_free(white, half, timeline), np.array_split(free, 2))
-    settled = [*chain(*parts)]
-    if clear := [one for one in _significant(settled) if one.independence > _CLEAR]:
+    found = heard(_settle_free, free)
+    if clear := [one for one in _worth_keeping(found) if one.spiking.independence > _CLEAR]:
         return clear
     if dipoles:
         starts = np.column_stack([dipoles.sweep(sample, rng, spread), *free])
-        held = np.array_split(_search(sample, starts, dipoles, spread).T, 2)
-        settled += chain(*spread(lambda half: _settle_dipolar(white, half, timeline), held))
-    return _significant(settled)
+        found += heard(_settle_dipolar, _search(sample, starts, dipoles, spread).T)
+    return _worth_keeping(found)
 
 
 def pursue_spikes(
-    band: SpikeBand, hints: Floats, dipoles: Dictionary | None, seed: int
-) -> list[Spiking]:
-    """All significant spiking directions. `hints` are filters worth a try.
+    listen: Listener, hints: Floats, promising: Sequence[int], dipoles: Dictionary | None, seed: int
+) -> list[Found]:
+    """The directions whose spikes are probable, or faint and too many for chance.
 
+    `hints` (dimensions, filters) are ICA's filters. Those whose own events are `promising` are
+    also tried as they are, since a polyspike's peaks of both signs give the search no slope.
     What one round finds is projected out before the next, so that it hides no weaker source.
     """
-    white, found = band.white.copy(), list[Spiking]()
+    white, timeline, found = listen.band.white.copy(), listen.band.timeline, list[Found]()
     most = min(white.shape[1], _MOST_SOURCES)
     rng = np.random.default_rng(seed)
     with threads() as spread:
         for _ in range(_ROUNDS):
-            new = _round(white, band.timeline, hints, dipoles, rng, spread)
+            new = _round(white, listen, hints, dipoles, rng, spread)
             found += new
-            if not new or len(found) >= most:
+            is_spent = not any(one.is_probable for one in new) and len(_faint(found)) >= _MOST_FAINT
+            if not new or is_spent or len(found) >= most:
                 break
-            basis = np.linalg.qr(np.array([one.direction for one in new]).T)[0]
+            basis = np.linalg.qr(np.array([one.spiking.direction for one in new]).T)[0]
             for block in np.array_split(white, 1 + len(white) // 4096):
                 block -= (block @ basis) @ basis.T
             dipoles = dipoles.without(basis) if dipoles else None
-    return found[:most]
+    whole = listen.band.white
+    plain = _settle_dipolar(whole, hints.T[list(promising)], timeline)
+    for one in _worth_keeping([listen(one, whole, False) for one in plain]):
+        found = _with_component(found, one)
+    return [*(one for one in found if one.is_probable), *_faint(found)[:_MOST_FAINT]][:most]
+
+
+def _faint(found: list[Found]) -> list[Found]:
+    faint = [one for one in found if not one.is_probable]
+    return sorted(faint, key=lambda one: -one.spiking.evidence)
+
+
+def _with_component(found: list[Found], component: Found) -> list[Found]:
+    """Add a component that the search missed, or let it vouch for the direction that it shares."""
+    cosines = np.abs([one.spiking.direction @ component.spiking.direction for one in found])
+    if np.sum(cosines**2) < _SAME_DIRECTION:
+        return [*found, component]
+    likest = int(cosines.argmax())
+    if cosines[likest] > 0.7 and component.judged.log_odds > found[likest].judged.log_odds:
+        better = replace(found[likest], judged=component.judged)
+        return [
+            *found[:likest],
+            better if found[likest].is_probable else component,
+            *found[likest + 1 :],
+        ]
+    return found

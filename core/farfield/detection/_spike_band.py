@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage, signal
 
 from farfield._threads import threads
-from farfield._types import Floats
+from farfield._types import Floats, Ints
 from farfield.preprocessing._timeline import Timeline
 from farfield.separation._whitening import Whitening, make_whitening
 
@@ -26,6 +26,19 @@ class SpikeBand:
     timeline: Timeline
     """Of `white`, which holds only excerpts of a long recording."""
     kernel: Floats
+    excerpts: list[slice]
+    """The samples of the whole recording that `white` holds."""
+
+    def unfiltered(self, directions: Floats, courses: Floats) -> Floats:
+        """(directions, samples of `white`): the same spatial filters, at all frequencies."""
+        weights = (directions @ self.whitening.matrix).astype(np.float32)
+        return np.hstack([weights @ courses[:, piece] for piece in self.excerpts])
+
+    def in_recording(self, samples: Ints) -> Ints:
+        """The samples of the whole recording that these samples of `white` are."""
+        piece = np.searchsorted(self.timeline.bounds, samples, "right") - 1
+        starts = np.array([excerpt.start for excerpt in self.excerpts])
+        return samples + (starts - self.timeline.bounds[:-1])[piece]
 
     def course(self, direction: Floats, courses: Floats, timeline: Timeline) -> Floats:
         """`white @ direction` for the whole of the components' time courses."""
@@ -82,4 +95,4 @@ def make_spike_band(courses: Floats, timeline: Timeline) -> SpikeBand:
     with threads() as spread:
         spread(fill, range(0, len(courses), 8))
     whitening = make_whitening(filtered)
-    return SpikeBand(whitening.apply(filtered), whitening, sample, kernel)
+    return SpikeBand(whitening.apply(filtered), whitening, sample, kernel, pieces)

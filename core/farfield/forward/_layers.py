@@ -1,10 +1,13 @@
 """The boundaries of a head model, from whatever an anatomy has."""
 
+from functools import cache
+
 import numpy as np
 
 from farfield._errors import InputError
 from farfield.forward._shell import Shell, envelope, middle, shell_of
 from farfield.io._anatomy import Anatomy
+from farfield.io._template import template
 
 _FLUID = {"brain volume": 0.002, "cortex": 0.006}
 """From the envelope of the brain, or of the white surface, to the skull."""
@@ -13,6 +16,19 @@ _THICKNESS = 0.006
 
 
 def inner_skull(anatomy: Anatomy) -> Shell | None:
+    return (
+        _template_skull()
+        if anatomy.is_template and anatomy.frame == "mni"
+        else _inner_skull(anatomy)
+    )
+
+
+@cache
+def _template_skull() -> Shell | None:
+    return _inner_skull(template())
+
+
+def _inner_skull(anatomy: Anatomy) -> Shell | None:
     source = anatomy.skull_from
     if source is None:
         return None

@@ -52,6 +52,9 @@ class Forward:
     warnings: tuple[str, ...] = ()
     brain: Segmentation | None = None
     cortex: Mapping[str, Mesh] = field(default_factory=dict)
+    anatomy: Anatomy | None = None
+    skull: Shell | None = None
+    """The anatomy's inner skull, before it was grown to hold the contacts."""
 
     def inside(self, points: Floats) -> Bools:
         """Whether a source may lie at each of `points` (n, 3), on the grid or off it."""
@@ -85,7 +88,10 @@ def make_forward(
     if space.normals is not None:
         region = near_space(region, space)
     brain, cortex = (plan.anatomy.brain, plan.anatomy.cortex) if plan.anatomy else (None, {})
-    return Forward(head, plan.head_name, space, region, (*plan.warnings, *notes), brain, cortex)
+    warnings = (*plan.warnings, *notes)
+    return Forward(
+        head, plan.head_name, space, region, warnings, brain, cortex, plan.anatomy, plan.skull
+    )
 
 
 def _plan(contacts: Contacts, given: Anatomy | None, params: ForwardParams) -> _Plan:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -49,12 +50,17 @@ class Anatomy:
     def cortex(self) -> dict[str, Mesh]:
         return {role: mesh for role, mesh in self.meshes.items() if role not in LAYERS}
 
+    @cached_property
+    def whole_brain(self) -> Segmentation | None:
+        """The segmentation, unless it covers only a part of the brain."""
+        return self.brain if self.brain is not None and is_whole_brain(self.brain) else None
+
     @property
     def skull_from(self) -> str | None:
         """The best part to take the inner skull from."""
         if "inner_skull" in self.meshes:
             return "inner skull"
-        if self.brain is not None and is_whole_brain(self.brain):
+        if self.whole_brain is not None:
             return "brain volume"
         across = [mesh.vertices[:, 0] for mesh in self.cortex.values()]
         return "cortex" if across and np.ptp(np.concatenate(across)) > HEMISPHERE_WIDTH else None

@@ -14,6 +14,7 @@ from farfield.io._anatomy_image import Image
 from farfield.io._anatomy_parts import TO_METRES, Segmentation
 from farfield.io._anatomy_surfaces import read_bem, read_gifti
 
+_T1 = "datasets/data/mni_icbm152_t1_tal_nlin_sym_09a_converted.nii.gz"
 # The box of the thalamus, basal ganglia, amygdala and hippocampus.
 _DEEP_LOW_MM, _DEEP_HIGH_MM = (-36, -42, -28), (36, 24, 26)
 
@@ -41,9 +42,15 @@ def template() -> Anatomy:
 @cache
 def template_image() -> Image:
     """ICBM152's T1, of the brain alone."""
-    name = "datasets/data/mni_icbm152_t1_tal_nlin_sym_09a_converted.nii.gz"
-    image = nibabel.Nifti1Image.from_filename(_installed("nilearn", name))
+    image = nibabel.Nifti1Image.from_filename(_installed("nilearn", _T1))
     return Image(image.get_fdata(dtype=np.float32), TO_METRES @ image.affine)
+
+
+@cache
+def template_brain() -> Segmentation:
+    """Where ICBM152 has brain."""
+    image = nibabel.Nifti1Image.from_filename(_installed("nilearn", _T1))
+    return Segmentation((np.asarray(image.dataobj) > 0).view(np.uint8), TO_METRES @ image.affine)
 
 
 def _deep_grey() -> Segmentation:

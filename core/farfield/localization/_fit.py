@@ -23,7 +23,7 @@ from farfield.localization._scan import (
 Weighting = Literal["errors", "data", "none"]
 
 _RULED_OUT = 40.0
-_LEAK_SD = 0.6
+LEAK_SD = 0.6
 _ROUGH_ERROR = 0.1
 _DATA_LOADING = 0.1
 
@@ -61,6 +61,8 @@ class Model:
     departures: Callable[[Floats, Floats, np.random.Generator], Departures]
     """Takes a dipole's position and moment."""
     weighting: Weighting = "errors"
+    can_be_ambiguous: bool = False
+    """Whether places far apart can give one map, as on a ring around a lone shaft."""
 
 
 @dataclass(frozen=True)
@@ -200,7 +202,7 @@ def fit_dipole(
 ) -> Fit:
     """Fit one dipole. With `beside`, fit what a dipole at that fit's position cannot explain."""
     values, noise = measured.values, noise_covariance(measured, model.projector)
-    leaks = _LEAK_SD * measured.leaks
+    leaks = LEAK_SD * measured.leaks
     if beside is not None:
         other = model.lead.at(beside.position[None])[0]
         leaks = np.vstack([leaks, 3 * np.linalg.norm(beside.moment) * other])

@@ -5,15 +5,16 @@ subtracts one source from another that fires with it makes a peak where nothing 
 moved to where the beamformer's output of its own mean spike is greatest (Cheyne 2007).
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from farfield._types import Floats, Ints
-from farfield.detection._labels import Verdict, janca_train, judge
+from farfield.detection._labels import Verdict, judge
 from farfield.detection._locked import locked_patterns
+from farfield.detection._mimics import Mimics
+from farfield.detection._slowed import Slowed
 from farfield.localization._fit import Model
 from farfield.localization._lcmv import Beamformer
 from farfield.localization._measured import MeasuredMap
@@ -24,7 +25,6 @@ from farfield.separation._whitening import Whitening
 _MOST_FOCI = 12
 _SAME_SIGNAL = 0.9
 _LEAST_FIT = 0.5
-_LEAST_HEIGHT_SD = 3.5
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class FocusSearch:
     to_rows: Floats
     model: Model
     beamformer: Beamformer
-    review: Callable[[Verdict, Floats, Floats], Verdict] | None = None
+    mimics: Mimics
 
     @cached_property
     def _white(self) -> Floats:
@@ -60,17 +60,20 @@ class FocusSearch:
         spread = np.sqrt(on_signals @ pattern)
         course = (on_signals / spread).astype(np.float32) @ self.data
         course -= course.mean()
-        train = janca_train(course, self.timeline)
-        sign = -1 if course[train.samples].sum() < 0 else 1
+        slowed = Slowed.of(course[None], self.timeline)
+        spikes = slowed.restored(
+            self.mimics.judge_spikes(slowed.courses[0], pattern, slowed.timeline)
+        )
+        sign = spikes.measures.polarity if spikes.measures else 1
         course, pattern = sign * course, sign * pattern / spread
-        verdict = judge(course, pattern, train, self.timeline)
-        return course, pattern, self.review(verdict, course, pattern) if self.review else verdict
+        verdict = judge(course, pattern, spikes, self.timeline)
+        return course, pattern, self.mimics.review(verdict, course, pattern, None)
 
     def _focus(self, peak: int, weights: Floats) -> Focus | None:
         course, _, verdict = self.listen(weights)
-        if verdict.label != "spiking" or verdict.train.height < _LEAST_HEIGHT_SD:
+        if verdict.label not in ("spiking", "doubtful"):
             return None
-        samples = verdict.train.samples
+        samples = verdict.spikes.samples
         blocks = locked_patterns(self._white, samples, self.timeline.sfreq_hz)
         measured = MeasuredMap(blocks @ self.whitening.inverse.T, self.whitening.covariance)
         return Focus(peak, course, verdict, measured)

@@ -32,15 +32,25 @@ class Location:
     values: Floats
     """The map, less what leaked into it."""
     second: "Location | None" = None
+    is_centre: bool = False
+    """Whether the position is the centre of several that fit. `gof` is then that of the best."""
 
 
 def _bound(model: Model, measured: MeasuredMap, fit: Fit, rng: np.random.Generator) -> Location:
-    spread, instability = wander(model, measured, fit, rng)
+    centre, spread, instability = wander(model, measured, fit, rng)
     floor = _RADIUS_FLOOR if model.lead.is_free().all() else model.lead.space.spacing
     gof, grid_gof = papers_gof(model, measured, fit)
     radius = float(np.hypot(_SPREAD_FACTOR * spread, floor))
     return Location(
-        fit.position, fit.moment, radius, instability, fit.misfit, gof, grid_gof, fit.values
+        centre,
+        fit.moment,
+        radius,
+        instability,
+        fit.misfit,
+        gof,
+        grid_gof,
+        fit.values,
+        is_centre=centre is not fit.position,
     )
 
 
@@ -63,6 +73,8 @@ def locate(model: Model, measured: MeasuredMap, seed: int = 0) -> Location:
     rng = np.random.default_rng(seed)
     single = fit_dipole(model, measured, rng)
     poor = model.weighting == "errors" and single.misfit > POOR_FIT
+    if poor:  # then no set of single dipoles holds the truth, and their mean is no better
+        model = replace(model, can_be_ambiguous=False)
     if poor and (pair := _two_dipoles(model, measured, single, rng)):
         stronger, weaker = (_bound(model, measured, fit, rng) for fit in pair)
         return replace(stronger, values=single.values, second=weaker)

@@ -11,7 +11,7 @@ from farfield.io._recording import Recording
 from farfield.localization._fit import Model, Weighting
 from farfield.localization._lead import make_lead_field
 from farfield.localization._outside_errors import OutsideErrors
-from farfield.localization._verdict import Finding, Reliability
+from farfield.localization._verdict import Finding, Reliability, brain_findings
 
 _FARTHEST_MM = 85.0
 _LOWEST = 0.6
@@ -73,6 +73,7 @@ def outside_findings(position: Floats, forward: OutsideForward) -> Iterator[Find
     outward = position - sensors.head.centre
     if not forward.inside((position + 0.001 * outward / np.linalg.norm(outward))[None])[0]:
         yield Finding("uncertain", "It lies at the edge of the head model, and may lie beyond.")
+    yield from brain_findings(position, sensors.anatomy, None)
     is_ball = forward.head_name == "sphere" and sensors.frame != "unknown"
     if is_ball and -outward[2] > _LOWEST * sensors.head.radius:
         yield Finding("unreliable", "It lies below the brain, like the heart or the neck.")

@@ -58,6 +58,7 @@ def seeg_model(
         projector=np.eye(len(unknown)) - unknown @ unknown.T,
         departures=SeegErrors(forward.head, geometry.contacts, geometry.matrix, contact_sd),
         weighting=weighting,
+        can_be_ambiguous=True,
     )
 
 

@@ -7,6 +7,9 @@ from typing import Literal
 import numpy as np
 
 from farfield._types import Floats
+from farfield.forward._brain import is_in_brain, misfit
+from farfield.forward._shell import Shell
+from farfield.io._anatomy import Anatomy
 from farfield.io._contacts import Contacts
 from farfield.localization._locate import POOR_FIT, Location
 from farfield.localization._measured import MeasuredMap
@@ -28,10 +31,16 @@ def _grade(value: float, good: float, bad: float) -> Reliability:
     return GRADES[int(value > good) + int(value > bad)]
 
 
+def radius_finding(radius_mm: float) -> Finding:
+    return Finding(_grade(radius_mm, 8, 20), f"The 95% radius is {radius_mm:.1f} mm.")
+
+
 def fit_findings(location: Location, measured: MeasuredMap) -> Iterator[Finding]:
     """What holds for any kind of sensor."""
     radius_mm, moves_mm = location.radius * 1e3, location.instability * 1e3
-    yield Finding(_grade(radius_mm, 8, 20), f"The 95% radius is {radius_mm:.1f} mm.")
+    yield radius_finding(round(radius_mm, 1))
+    if location.is_centre:
+        yield Finding("uncertain", "Several places fit about as well, and this is their centre.")
     yield Finding(
         _grade(moves_mm, 6, 20), f"Resampling the recording moves it by up to {moves_mm:.1f} mm."
     )
@@ -67,6 +76,26 @@ def shaft_findings(position: Floats, contacts: Contacts) -> Iterator[Finding]:
         yield Finding("uncertain", f"The {len(near)} shafts {within} all lie on one side.")
     else:
         yield Finding("reliable", f"{len(near)} shafts {within} surround it.")
+
+
+def brain_findings(
+    position: Floats, anatomy: Anatomy | None, skull: Shell | None
+) -> Iterator[Finding]:
+    if anatomy is not None and not is_in_brain(position, anatomy, skull):
+        whose = "the MNI template's" if anatomy.is_template else "the anatomy's"
+        yield Finding("uncertain", f"It lies outside {whose} brain, where no source can be.")
+
+
+def skull_findings(
+    contacts: Contacts, anatomy: Anatomy | None, skull: Shell | None
+) -> Iterator[Finding]:
+    """A skull that does not hold the contacts is another head's, or in another frame."""
+    advice = "Check the coordinates' frame and registration."
+    if anatomy is None and contacts.frame == "mni":
+        yield Finding("uncertain", f"The template's skull does not fit the contacts. {advice}")
+    elif skull is not None and (count := misfit(contacts.positions, skull)):
+        outside = f"{count} of {len(contacts.names)} contacts lie outside it"
+        yield Finding("uncertain", f"The skull does not fit: {outside}. {advice}")
 
 
 def conclude(findings: Sequence[Finding]) -> tuple[Reliability, list[str]]:

@@ -6,11 +6,14 @@ from farfield._types import Floats
 from farfield.localization._fit import Fit, Model, noise_covariance, size_penalty
 from farfield.localization._lead import LeadField
 from farfield.localization._measured import MeasuredMap
+from farfield.localization._posterior import mean_position
 from farfield.localization._scan import refine, scan
 
 _REPLICATES = 120
 _CANDIDATES = 3000
 _UNCHECKED = 0.006
+# Between these spreads, in metres, the position goes over from the best fit to the mean.
+_AMBIGUOUS = (0.01, 0.02)
 
 
 def _refit(lead: LeadField, fit: Fit, maps: Floats) -> Floats:
@@ -27,14 +30,14 @@ def _refit(lead: LeadField, fit: Fit, maps: Floats) -> Floats:
     return np.where(wins[:, None], anew.positions, near.positions)
 
 
-def _reach(fit: Fit, positions: Floats, share: float, checked: bool) -> float:
-    """The distance that holds `share` of the refits.
+def _reach(fit: Fit, centre: Floats, positions: Floats, share: float, checked: bool) -> float:
+    """The distance from `centre` that holds `share` of the refits.
 
     Refits keep the fit's own weights. Beside a contact these nearly ignore that contact, so a refit
     can stray to where the map plainly allows no source. If `checked`, the distance is drawn in
     until it meets a refit that the map does allow.
     """
-    distances = np.linalg.norm(positions - fit.position, axis=1)
+    distances = np.linalg.norm(positions - centre, axis=1)
     order = np.argsort(distances)[: int(np.ceil(share * len(distances)))]
     for row in order[:: -max(1, len(order) // 30)]:
         if not checked or distances[row] < _UNCHECKED or not fit.rules_out(positions[row]):
@@ -44,8 +47,13 @@ def _reach(fit: Fit, positions: Floats, share: float, checked: bool) -> float:
 
 def wander(
     model: Model, measured: MeasuredMap, fit: Fit, rng: np.random.Generator
-) -> tuple[float, float]:
-    """How far refits move: 95% of those with all errors, and 90% of those only resampled."""
+) -> tuple[Floats, float, float]:
+    """The position to report, and how far refits lie from it.
+
+    The distances hold 95% of the refits with all errors, and 90% of those only resampled. Where
+    refits scatter widely, as on a ring around a lone shaft, the best fit is an accident of the
+    noise, and the mean of all places that fit is nearer the truth.
+    """
     blocks, count = measured.blocks[:, 0], len(measured.blocks)
     picks = rng.multinomial(count, np.full(count, 1 / count), _REPLICATES // 2) / count
     resampled = (picks @ blocks - measured.values) * np.sqrt(count / max(count - 1, 1))
@@ -58,7 +66,10 @@ def wander(
     maps = np.vstack([fitted + np.sqrt(max(fit.misfit, 1)) * errors, measured.values + resampled])
     whole, alone = np.split(_refit(model.lead, fit, maps), [_REPLICATES])
     checked = model.weighting == "errors"
-    return (
-        measured.inflation * _reach(fit, whole, 0.95, checked),
-        measured.inflation * _reach(fit, alone, 0.9, checked),
-    )
+    centre, spread = fit.position, _reach(fit, fit.position, whole, 0.95, checked)
+    towards_mean = np.interp(spread, _AMBIGUOUS, (0, 1))
+    if towards_mean and checked and model.can_be_ambiguous and model.lead.is_free().all():
+        centre = centre + towards_mean * (mean_position(model, measured) - centre)
+        spread = _reach(fit, centre, whole, 0.95, checked)
+    moves = _reach(fit, centre, alone, 0.9, checked)
+    return centre, measured.inflation * spread, measured.inflation * moves

@@ -15,6 +15,7 @@ from farfield._errors import InputError
 from farfield._threads import core_count, threads
 from farfield._types import Floats
 from farfield.preprocessing._params import SignalParams
+from farfield.preprocessing._timeline import Timeline
 
 _BLOCK_SAMPLES = 2**15
 _BLOCK_VALUES = 2**21
@@ -137,3 +138,19 @@ def filter_blocks(
         with threads() as spread:
             blocks = spread(filter_block, corners[done : done + wave])
         yield from blocks
+
+
+def filtered(courses: Floats, timeline: Timeline, passband: Passband) -> tuple[Floats, Timeline]:
+    """Time courses in the band and at the rate that a recording would be given."""
+    taps, lengths = design_filter(passband, None), np.diff(timeline.bounds).tolist()
+    bounds = np.cumsum([0, *map(passband.new_length, lengths)])
+    new = Timeline(passband.new_sfreq_hz, timeline.starts_s, bounds)
+    data = np.empty((len(courses), bounds[-1]), np.float32)
+    for old, piece in zip(timeline.pieces, new.pieces, strict=True):
+
+        def read(rows: slice, first: int, stop: int, part: Floats = courses[:, old]) -> Floats:
+            return part[rows, first:stop]
+
+        for rows, into, values in filter_blocks(read, courses[:, old].shape, taps, passband.ratio):
+            data[rows, piece][:, into] = values
+    return data, new

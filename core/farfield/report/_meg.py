@@ -29,7 +29,14 @@ from farfield.report._page import (
     render_page,
     warning_blocks,
 )
-from farfield.report._source import course_image, reasons, source_colours, summary_blocks, verdict
+from farfield.report._source import (
+    candidate_blocks,
+    course_image,
+    reasons,
+    source_colours,
+    summary_blocks,
+    verdict,
+)
 from farfield.report._views import Views, frame_note, three_views
 
 _METHODS = {"ica": "ICA", "lcmv": "the beamformer"}
@@ -85,6 +92,7 @@ def render_meg(
             ),
             Section("The links over time", over_time),
             Section("Each source", cards),
+            Section("Candidates", candidate_blocks(network, sources)),
             *record_sections(params, {"steps": network.steps, **provenance}),
         ],
     )

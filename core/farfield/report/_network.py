@@ -8,7 +8,7 @@ import numpy as np
 
 from farfield._sources import Sources
 from farfield._types import Floats
-from farfield.analyses._network import Network, RankedSource, SecondDipole
+from farfield.analyses._network import RankedSource, SecondDipole, SpikeNetwork
 from farfield.io._contacts import Contacts
 from farfield.report._choices import choice_blocks
 from farfield.report._figure import data_uri
@@ -27,7 +27,14 @@ from farfield.report._page import (
     render_page,
     warning_blocks,
 )
-from farfield.report._source import course_image, reasons, source_colours, summary_blocks, verdict
+from farfield.report._source import (
+    candidate_blocks,
+    course_image,
+    reasons,
+    source_colours,
+    summary_blocks,
+    verdict,
+)
 from farfield.report._views import Views, frame_note, three_views
 
 _MAX_CARDS = 5
@@ -37,7 +44,7 @@ _MAX_DRAWN = 10
 def render_network(
     *,
     title: str,
-    network: Network,
+    network: SpikeNetwork,
     sources: Sources,
     contacts: Contacts,
     map_contacts: Floats,
@@ -87,12 +94,13 @@ def render_network(
             Section("Which source leads", link_blocks(colours, network.links)),
             *map(marker_section, markers),
             Section("Each source", cards),
+            Section("Candidates", candidate_blocks(network, sources)),
             *record_sections(params, {"steps": network.steps, **provenance}),
         ],
     )
 
 
-def _legend(network: Network) -> str:
+def _legend(network: SpikeNetwork) -> str:
     if not network.sources:
         return frame_note(network.frame)
     return (

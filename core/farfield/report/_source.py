@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from farfield._sources import Sources
-from farfield.analyses._network import LocatedSource, Network, Point, RankedSource
+from farfield.analyses._network import LocatedSource, Point, RankedSource, SpikeNetwork
 from farfield.report._choices import NONE_CHOSEN
 from farfield.report._figure import INK, PALETTE, box, canvas, data_uri
 from farfield.report._page import (
     Badge,
     Block,
     Callout,
+    Card,
     Image,
     Paragraph,
     Swatch,
@@ -31,6 +32,7 @@ from farfield.report._traces import (
 
 _TONES: dict[str, Tone] = {"reliable": "good", "uncertain": "caution", "unreliable": "bad"}
 _GREY = "#737d87"
+_CANDIDATES_DRAWN = 2
 
 
 def source_colours(sources: Sequence[LocatedSource]) -> dict[str, str]:
@@ -44,7 +46,7 @@ def verdict(source: LocatedSource) -> Badge:
 
 
 def summary_blocks(
-    network: Network,
+    network: SpikeNetwork,
     colours: Mapping[str, str],
     duration_s: float,
     detailed: int,
@@ -54,18 +56,20 @@ def summary_blocks(
     if not network.sources and params.get("components") == []:
         return [NONE_CHOSEN]
     if not network.sources:
-        lines = [
-            f"Nothing in the {duration_s:,.0f} s analysed passed as an epileptic source.",
+        lines = [f"Nothing in the {duration_s:,.0f} s analysed was judged epileptic."]
+        if network.candidates:
+            lines.append(f"{_doubtful(network)}, listed below. That is not a finding.")
+        lines += [
             "This does not rule one out. It may have been silent, faint or far from the sensors.",
-            "A longer recording, or one in sleep, may hold more spikes. You can also name the "
-            "components to locate.",
+            "A longer recording, or one in sleep, may hold more spikes.",
         ]
-        return [Callout("No source found", lines)]
-    header = ["Source", "Location", "Why", "x, y, z (mm)", "95% radius (mm)", "Near"]
+        return [Callout("No epileptic source found", lines)]
+    header = ["Source", "Epileptic", "Location", "Why", "x, y, z (mm)", "95% radius (mm)", "Near"]
     header += ["Fit", "Spikes", "Out-strength"]
     rows: list[list[str | Badge | Swatch | list[str]]] = [
         [
             Swatch(source.name, colours[source.name]),
+            _probability(source),
             verdict(source),
             source.reasons[: 2 if rank < detailed else None],
             _coordinates(source.position_mm),
@@ -78,14 +82,62 @@ def summary_blocks(
         for rank, source in enumerate(network.sources)
     ]
     caption = (
-        f"Positions are in the frame “{network.frame}”. Fit is the share of the source's map that "
-        "one dipole explains. Out-strength sums the links that the source leads."
+        "Epileptic is the probability that the events are spikes. Location is the trust in the "
+        f"position alone. Positions are in the frame “{network.frame}”. Fit is the share of the "
+        "source's map that one dipole explains. Out-strength sums the links that the source leads."
     )
-    return [_headline(network, duration_s), Table(header, rows, (3, 4, 6, 7, 8), caption)]
+    return [_headline(network, duration_s), Table(header, rows, (1, 4, 5, 7, 8, 9), caption)]
+
+
+def _probability(source: LocatedSource) -> str:
+    if source.probability is None:
+        return "–"
+    return (
+        ">99%"
+        if source.probability > 0.99
+        else "<1%"
+        if source.probability < 0.01
+        else f"{source.probability:.0%}"
+    )
+
+
+def _doubtful(network: SpikeNetwork) -> str:
+    return f"{counted(len(network.candidates), 'candidate')} may or may not be epileptic"
+
+
+def candidate_blocks(network: SpikeNetwork, sources: Sources) -> list[Block]:
+    """The doubtful sources, and the events of the first few, for the reader to judge."""
+    if not network.candidates:
+        return []
+    rows: list[list[str | Badge]] = [
+        [
+            one.name,
+            _probability(one),
+            one.judgement or "",
+            verdict(one),
+            _coordinates(one.position_mm),
+            _near(one),
+        ]
+        for one in network.candidates
+    ]
+    caption = (
+        "Normal brain gives such candidates too. They take no part in the summary or the links, "
+        "unless a reviewer accepts them."
+    )
+    header = ["Candidate", "Epileptic", "Why", "Location", "x, y, z (mm)", "Near"]
+    cards = [
+        Card(
+            Swatch(one.name, _GREY),
+            None,
+            [course_image(sources, sources.names.index(one.name), _GREY)],
+        )
+        for one in network.candidates[:_CANDIDATES_DRAWN]
+    ]
+    return [Table(header, rows, (1, 4), caption), *cards]
 
 
 def reasons(source: LocatedSource) -> Paragraph:
-    lines = list(source.reasons)
+    lines = [source.judgement, *source.reasons] if source.judgement else list(source.reasons)
     if second := source.second_dipole:
         lines.append(
             f"A second dipole, marked ′, lies at {_coordinates(second.position_mm)} mm, "
@@ -98,11 +150,11 @@ def _coordinates(position_mm: Point) -> str:
     return ", ".join(str(round(value)) for value in position_mm)
 
 
-def _headline(network: Network, duration_s: float) -> Callout:
+def _headline(network: SpikeNetwork, duration_s: float) -> Callout:
     first = network.sources[0]
     reliable = sum(source.reliability == "reliable" for source in network.sources)
     title = (
-        f"{counted(len(network.sources), 'source')} in {duration_s:,.0f} s of recording, "
+        f"{counted(len(network.sources), 'epileptic source')} in {duration_s:,.0f} s of recording, "
         f"{reliable or 'none'} reliably located"
     )
     place = f"The location of {first.name} is {first.reliability}"
@@ -116,8 +168,12 @@ def _headline(network: Network, duration_s: float) -> Callout:
         for link in network.links
         if link.source == first.name and link.direction
     ]
-    if followers:
+    if followers and network.leader == first.name:
         lines.append(f"{first.name} leads {', '.join(followers)}.")
+    elif len(network.sources) > 1 and network.leader is None:
+        lines.append("No source is shown to lead the others.")
+    if network.candidates:
+        lines.append(f"Besides, {_doubtful(network)}.")
     return Callout(title, lines, _TONES[first.reliability])
 
 

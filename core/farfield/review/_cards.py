@@ -48,8 +48,11 @@ def _by_spikes(separated: Separated) -> Iterator[_Judged]:
 
 def _beamformed(job: StoredJob) -> Iterator[_Judged]:
     result, sources = FullLocalizationResult.model_validate(job.result), sources_of(job)
-    for one in result.virtual_electrodes:
-        yield _Judged(one.name, "beamformer", one.reason, True, sources)
+    entries = [*result.sources, *result.candidates]
+    phases = {name for one in entries for name in one.components if name != one.name}
+    for one in (one for one in result.virtual_electrodes if one.name not in phases):
+        label = "beamformer" if one.name in sources.chosen else "doubtful"
+        yield _Judged(one.name, label, one.reason, one.name in sources.chosen, sources)
 
 
 def _responds(response: Response) -> str:

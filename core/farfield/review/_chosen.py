@@ -13,11 +13,25 @@ _BEAMFORMED = "VE"
 Record = Mapping[str, Any]
 
 
+def _behind(source: Record) -> list[str]:
+    """The components of a source. The beamformer's cannot be chosen apart."""
+    several = source.get("components") if source["method"] == "ica" else None
+    return list(several or [source["name"]])
+
+
+def with_phases(names: Sequence[str], result: Record) -> list[str]:
+    """The names, and with a source's own name its other phases: a focus is rejected whole."""
+    sources = [one for one in result.get("sources", ()) if one["name"] in names]
+    return [*names, *(name for one in sources for name in _behind(one))]
+
+
 def chosen_by(kind: str, params: Record, result: Record) -> list[str]:
     if kind == "separation":
         return [one["name"] for one in result["components"] if one["chosen"]]
     if kind != "scalp-deep-source":
-        return [one["name"] for one in result.get("virtual_electrodes") or result["sources"]]
+        if result.get("virtual_electrodes"):
+            return [one["name"] for one in result["virtual_electrodes"]]
+        return [name for one in result["sources"] for name in _behind(one)]
     if params.get("components") is not None:
         return list(params["components"])
     return [SOURCE] if result["detected"] else []

@@ -1,1 +1,1 @@
-"""Blind source separation, and what each component is."""
+"""Blind source separation: whitening, Infomax, JADE and SOBI."""

@@ -11,8 +11,9 @@ from farfield.forward._fields import Gain, magnet_gain
 from farfield.forward._patch import patch_dipoles, unit_vectors
 from farfield.forward._sensors import Sensors
 from farfield.forward._shell import Shell
-from farfield.simulation._seeg import Patch, Simulated
-from farfield.simulation._waveforms import spike_times, spike_train
+from farfield.simulation._normal import Rhythm, blinks, heartbeat, rhythm
+from farfield.simulation._seeg import Patch, Simulated, patch_course
+from farfield.simulation._waveforms import spike_times
 
 _SITES = 400
 _SITE_MOMENT = 3e-9
@@ -22,6 +23,7 @@ _BLOCK = 2**14
 _POLES = ((0, 3.0), (10, 7.0))
 _ZEROS = ((0, 0.0), (14, 22.0))
 _SLOWEST_HZ = 0.7
+_RHYTHM_SD = 5
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,8 @@ class MegScene:
     """Add a heart and blinks."""
     sensor_noise: float = 0.1
     """The SD of each sensor's own white noise, over the background's."""
+    rhythms: tuple[Rhythm, ...] = ()
+    """Normal rhythms as large as spikes, each from a dipole of its own."""
 
 
 @dataclass(frozen=True)
@@ -89,8 +93,7 @@ def _trains(
     for course, patch in zip(courses, patches, strict=True):
         times = shared[rng.random(len(shared)) < patch.share] + patch.delay_s
         times += scene.jitter_s * bool(patch.delay_s) * rng.standard_normal(len(times))
-        heights = rng.lognormal(0, 0.2, len(times))
-        course[:] = spike_train(times, heights, n_samples, scene.sfreq_hz)
+        course[:] = patch_course(patch, times, n_samples, scene.sfreq_hz, rng)
         peaks.append(times)
     return courses, tuple(peaks)
 
@@ -101,27 +104,24 @@ def _patch_map(gain: Gain, patch: Patch, rng: np.random.Generator) -> Floats:
 
 
 def _heart_and_eyes(
-    head: MegHead, scene: MegScene, times: Floats, rng: np.random.Generator
+    head: MegHead, n_samples: int, sfreq_hz: float, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """Maps (sensors, 2) and time courses (2, samples) that peak at 1."""
-
-    def bumps(at: Floats, shape: Sequence[tuple[float, float, float]]) -> Floats:
-        since = times - at[np.searchsorted((at[1:] + at[:-1]) / 2, times)]
-        return np.sum([h * np.exp(-0.5 * ((since - t) / w) ** 2) for t, w, h in shape], axis=0)
-
-    beats = np.cumsum(rng.normal(rng.uniform(0.7, 1.1), 0.04, int(2 * scene.duration_s)))
-    blinks = np.cumsum(rng.uniform(1.5, 7, int(scene.duration_s)))
-    qrst = [(-0.025, 0.008, -0.15), (0, 0.011, 1), (0.028, 0.009, -0.25), (0.25, 0.04, 0.25)]
+    courses = np.array([heartbeat(n_samples, sfreq_hz, rng), blinks(n_samples, sfreq_hz, rng)])
     places = np.array([[-0.03, 0.03, -0.3], [-0.032, 0.08, -0.045], [0.032, 0.08, -0.045]])
     heart, left, right = magnet_gain(head.sensors.coils, head.sensors.head.centre + places)
-    maps = np.c_[unit_vectors(1, rng)[0] @ heart, left[0] + right[0]]
-    return maps, np.array([bumps(beats, qrst), bumps(blinks, [(0, 0.06, 1)])])
+    return np.c_[unit_vectors(1, rng)[0] @ heart, left[0] + right[0]], courses
 
 
-def simulate_meg(head: MegHead, patches: Sequence[Patch], scene: MegScene, seed: int) -> Simulated:
-    """All patches have one moment, so that a deep or radial one is fainter."""
+def simulate_meg(
+    head: MegHead, patches: Sequence[Patch], scene: MegScene, seed: int, real: Floats | None = None
+) -> Simulated:
+    """All patches have one moment, so that a deep or radial one is fainter.
+
+    `real` (sensors, samples) takes the place of the simulated background.
+    """
     rng = np.random.default_rng(seed)
-    data = _background(head, scene, rng)
+    data = _background(head, scene, rng) if real is None else real.copy()
     power = np.array([row.var(dtype=float) for row in data])
     scales = np.sqrt([power[head.is_gradiometer == kind].mean() for kind in head.is_gradiometer])
     courses, peaks = _trains(patches, scene, data.shape[1], rng)
@@ -134,9 +134,13 @@ def simulate_meg(head: MegHead, patches: Sequence[Patch], scene: MegScene, seed:
         maps *= np.sqrt(10 ** (scene.snr_db / 10) / spiking)
     every = courses
     if scene.artefacts:
-        extra, waves = _heart_and_eyes(head, scene, np.arange(data.shape[1]) / scene.sfreq_hz, rng)
+        extra, waves = _heart_and_eyes(head, data.shape[1], scene.sfreq_hz, rng)
         extra *= (6, 15) / np.abs(extra / scales[:, None]).max(axis=0)
         maps, every = np.hstack([maps, extra]), np.vstack([courses, waves])
+    for name in scene.rhythms:
+        field = unit_vectors(1, rng)[0] @ head.gain(_sites(head.skull, rng)[:1])[0]
+        maps = np.c_[maps, field * _RHYTHM_SD / np.abs(field / scales).max()]
+        every = np.vstack([every, rhythm(name, data.shape[1], scene.sfreq_hz, rng)])
     for row, weights, scale in zip(data, maps, scales, strict=True):
         row += weights @ every + scene.sensor_noise * scale * rng.standard_normal(
             len(row), np.float32

@@ -9,9 +9,13 @@ from scipy.spatial import KDTree
 from farfield._types import Floats
 from farfield.forward._head import HeadModel
 from farfield.forward._patch import patch_dipoles, unit_vectors
+from farfield.simulation._normal import Rhythm, heartbeat, rhythm
+from farfield.simulation._shapes import SpikeShapes
 from farfield.simulation._waveforms import bursts, coloured_noise, spike_times, spike_train
 
 _BACKGROUND_V = 50e-6
+# In SD of the background, as in normal SEEG, where such waves pass a spike detector.
+_RHYTHM_SD, _HEARTBEAT_SD = 5, 3
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,8 @@ class Patch:
     """How long after the shared spike times this patch fires."""
     share: float = 1.0
     """The share of those times at which it fires."""
+    shapes: SpikeShapes | None = None
+    """By default every spike has the one shape of `spike_shape`."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +42,8 @@ class Scene:
     duration_s: float = 120.0
     sfreq_hz: float = 512.0
     rate_hz: float = 0.6
+    peaks_s: tuple[float, ...] | None = None
+    """The shared spike times. By default they are drawn at `rate_hz`."""
     stretch: float = 1.0
     jitter_s: float = 0.002
     displacement: float = 0.0005
@@ -46,6 +54,17 @@ class Scene:
     n_rhythms: int = 4
     n_artefacts: int = 2
     mains_hz: float | None = 50.0
+    rhythms: tuple[Rhythm, ...] = ()
+    """Normal rhythms as large as spikes, each from a dipole of its own."""
+    heartbeat: bool = False
+
+
+@dataclass(frozen=True)
+class RealBackground:
+    data: Floats
+    """(channels, samples), in volts."""
+    montage: Floats
+    """(channels, contacts): how each channel is made of the contacts' potentials."""
 
 
 @dataclass(frozen=True)
@@ -106,26 +125,67 @@ def add_nuisances(data: Floats, scene: Scene, rng: np.random.Generator) -> None:
         data[first : first + rng.integers(1, 6)] += rng.uniform(8, 15) * _BACKGROUND_V * bump
 
 
+def patch_course(
+    patch: Patch,
+    peaks_s: Floats,
+    n_samples: int,
+    sfreq_hz: float,
+    rng: np.random.Generator,
+    stretch: float = 1.0,
+) -> Floats:
+    """The patch's spikes at `peaks_s`, with heights that vary by a fifth about 1."""
+    heights = rng.lognormal(0, 0.2, len(peaks_s))
+    if patch.shapes is None:
+        return spike_train(peaks_s, heights, n_samples, sfreq_hz, stretch)
+    return patch.shapes.train(peaks_s, heights, n_samples, sfreq_hz, rng)
+
+
+def add_source(
+    data: Floats, spread: Floats, values: Floats, course: Floats, size_sd: float
+) -> None:
+    """Add a source, scaled so that 1 becomes `size_sd` of `spread` on its best channel."""
+    best = np.abs(values).argmax()
+    values = values * (size_sd * spread[best] / abs(values[best]))
+    data += np.outer(values.astype(np.float32), course.astype(np.float32))
+
+
 def simulate_seeg(
-    head: HeadModel, contacts: Floats, patches: Sequence[Patch], scene: Scene, seed: int
+    head: HeadModel,
+    contacts: Floats,
+    patches: Sequence[Patch],
+    scene: Scene,
+    seed: int,
+    real: RealBackground | None = None,
 ) -> Simulated:
-    """Simulate at `contacts`, which are where the electrodes truly are (see `displace`)."""
+    """Simulate at `contacts`, which are where the electrodes truly are (see `displace`).
+
+    With `real`, its samples take the place of the simulated background and its artefacts, and the
+    result has its channels. The scene must then have its duration and rate.
+    """
     rng = np.random.default_rng(seed)
-    data = background(head, contacts, scene, rng)
-    spread = data.std(axis=1)
+    data = real.data.copy() if real else background(head, contacts, scene, rng)
+    montage = real.montage if real else np.eye(len(contacts))
+    spread, n_samples = data.std(axis=1), data.shape[1]
     shared = spike_times(scene.duration_s, scene.rate_hz, rng)
-    courses, peaks = np.zeros((len(patches), data.shape[1])), []
+    shared = shared if scene.peaks_s is None else np.array(scene.peaks_s)
+    courses, peaks = np.zeros((len(patches), n_samples)), []
     for course, patch in zip(courses, patches, strict=True):
         times = shared[rng.random(len(shared)) < patch.share]
         times = times + patch.delay_s + scene.jitter_s * rng.standard_normal(len(times))
-        heights = rng.lognormal(0, 0.2, len(times))
-        course[:] = spike_train(times, heights, len(course), scene.sfreq_hz, scene.stretch)
-        column = patch_map(head, contacts, patch, rng)
-        best = np.abs(column).argmax()
-        column *= patch.amplitude_sd * spread[best] / abs(column[best])
-        data += np.outer(column.astype(np.float32), course.astype(np.float32))
+        course[:] = patch_course(patch, times, n_samples, scene.sfreq_hz, rng, scene.stretch)
+        values = montage @ patch_map(head, contacts, patch, rng)
+        add_source(data, spread, values, course, patch.amplitude_sd)
         peaks.append(times)
-    add_nuisances(data, scene, rng)
+    if not real:
+        add_nuisances(data, scene, rng)
+    for name in scene.rhythms:
+        values = montage @ _background_maps(head, contacts, 4, rng)[:, 0]
+        add_source(data, spread, values, rhythm(name, n_samples, scene.sfreq_hz, rng), _RHYTHM_SD)
+    if scene.heartbeat:
+        # The heart's field is an even slope in the head, and each contact has a gain of its own.
+        slope = (contacts - contacts.mean(axis=0)) @ unit_vectors(1, rng)[0]
+        values = montage @ ((slope + 0.05) * rng.lognormal(0, 0.1, len(contacts)))
+        add_source(data, spread, values, heartbeat(n_samples, scene.sfreq_hz, rng), _HEARTBEAT_SD)
     return Simulated(data, courses, tuple(peaks))
 
 

@@ -7,6 +7,8 @@ import numpy as np
 
 from farfield._errors import InputError
 from farfield._types import Bools, Floats, Ints
+from farfield.detection._dipolar import DipoleMaps
+from farfield.detection._measures import pulse_share
 from farfield.detection._mimics import Fields, Mimics
 from farfield.detection._trains import crests
 from farfield.forward._analytic import Sphere
@@ -15,26 +17,31 @@ from farfield.forward._outside import make_outside
 from farfield.forward._sensors import Sensors, meg_sensors, stored_electrodes
 from farfield.forward._setup import ForwardParams
 from farfield.io._contacts import Contacts
-from farfield.io._recording import MEG, ChannelType, Recording
+from farfield.io._recording import INTRACRANIAL, MEG, ChannelType, Recording
+from farfield.localization._seeg import remote_dipoles
 from farfield.preprocessing._geometry import locate_montage
 from farfield.preprocessing._load import Signals, load_signals
 from farfield.preprocessing._params import SignalParams
+from farfield.scalp._layout import make_layout
 
 _USUAL_HEAD = Sphere(np.array([0, 0, 0.04]), 0.09)
 _CHEST_PATTERNS = 10
 _FRONTAL_SHARE = 0.15
+_TO_THE_EYES = np.array([0, 0.86, -0.51])  # forward and down
+_NEAR_EYES = 0.63  # the cosine that takes in the Fp and AF rows
 
 
 def find_mimics(
     recording: Recording, contacts: Contacts | None, signals: Signals, scales: Floats
-) -> Mimics | None:
-    """None for intracranial signals. What a file lacks is done without."""
-    is_meg = set(signals.types) <= set(MEG)
-    if not is_meg and set(signals.types) != {"eeg"}:
-        return None
-    ecg, eog = (_auxiliary(recording, signals, kind) for kind in ("ecg", "eog"))
-    beats = None if ecg is None else _beats(ecg[0], signals)
-    mimics = Mimics(signals.timeline, scales, is_meg, beats=beats, eog=eog)
+) -> Mimics:
+    """What a file lacks is done without."""
+    is_meg, is_scalp = set(signals.types) <= set(MEG), set(signals.types) == {"eeg"}
+    ecg = _auxiliary(recording, signals, "ecg")
+    beats = None if ecg is None else _beats(ecg, signals)
+    mimics = Mimics(signals.timeline, scales, not (is_meg or is_scalp), beats=beats)
+    if mimics.is_intracranial:
+        return replace(mimics, dipoles=_dipoles(signals, recording, contacts))
+    mimics = replace(mimics, eog=_auxiliary(recording, signals, "eog"))
     with suppress(InputError):
         if is_meg:
             sensors = meg_sensors(recording, signals.montage.names, None, _USUAL_HEAD)
@@ -47,6 +54,8 @@ def find_mimics(
                 np.abs(geometry.matrix) @ _frontal(geometry.contacts.positions) > 0
             )
             return replace(mimics, frontal=frontal)
+    if is_scalp and (layout := make_layout(signals.montage.names)).placed.mean() > 0.5:
+        return replace(mimics, frontal=np.nan_to_num(layout.directions @ _TO_THE_EYES) > _NEAR_EYES)
     return mimics
 
 
@@ -66,15 +75,28 @@ def _auxiliary(recording: Recording, signals: Signals, kind: ChannelType) -> Flo
     return None
 
 
-def _beats(ecg: Floats, signals: Signals) -> Ints:
-    """R waves are the steepest part of the ECG."""
-    slope = np.abs(np.gradient(ecg))
-    return crests(slope, 0.5 * float(np.quantile(slope, 0.995)), signals.timeline)
+def _beats(leads: Floats, signals: Signals) -> Ints | None:
+    """R waves are the steepest part of an ECG. A lead whose peaks keep no pace is not connected."""
+    for lead in leads:
+        slope = np.abs(np.gradient(lead))
+        beats = crests(slope, 0.5 * float(np.quantile(slope, 0.995)), signals.timeline)
+        if pulse_share(beats, signals.timeline.sfreq_hz) > 0.5:
+            return beats
+    return None
+
+
+def _dipoles(
+    signals: Signals, recording: Recording, contacts: Contacts | None
+) -> DipoleMaps | None:
+    if contacts is None or not set(signals.types) <= set(INTRACRANIAL):
+        return None
+    geometry = locate_montage(signals.montage, recording, contacts)
+    return remote_dipoles(geometry) if len(geometry.rows) == len(signals.data) else None
 
 
 def _frontal(positions: Floats) -> Bools:
     """The sensors that are most forward and down."""
-    forwardness = positions @ [0, 1, -0.6]
+    forwardness = positions @ _TO_THE_EYES
     return forwardness >= np.quantile(forwardness, 1 - _FRONTAL_SHARE)
 
 

@@ -12,13 +12,11 @@ from farfield.analyses._kind import ElectrodesId, JobKind, RecordingId
 from farfield.detection._components import Components, find_components
 from farfield.detection._dipolar import DipoleMaps
 from farfield.detection._labels import Label
-from farfield.io._contacts import Contacts, LeftOut
+from farfield.io._contacts import LeftOut
 from farfield.io._export_ica import write_ica_fif
-from farfield.io._recording import INTRACRANIAL, Recording
+from farfield.io._recording import INTRACRANIAL
 from farfield.localization import _measured
 from farfield.localization._outside import projector_vectors, type_scales
-from farfield.localization._seeg import remote_dipoles
-from farfield.preprocessing._geometry import locate_montage
 from farfield.preprocessing._load import Signals, load_signals
 from farfield.preprocessing._params import SignalParams
 from farfield.preprocessing._rounding import rounding_covariance
@@ -51,6 +49,8 @@ class Component(Answer):
     name: str
     label: Label
     reason: str
+    probability: float | None = None
+    """Of being epileptic. Null for a fast discharge, which the model of spikes does not judge."""
     chosen: bool
     """Whether later steps use it unless the user names the components."""
     refined: bool
@@ -73,6 +73,8 @@ class SeparationResult(Answer):
     n_iter: int
     sfreq_hz: float
     duration_s: float
+    candidates: list[str] = Field([])
+    """The `doubtful` components that later steps locate apart, the most probable first."""
     left_out: list[LeftOut]
     warnings: list[str]
 
@@ -103,15 +105,6 @@ def _check_length(samples: int, components: int) -> None:
 def signal_scales(signals: Signals) -> Floats:
     spread = np.array([row[::7].std(dtype=float) for row in signals.data])
     return type_scales(spread**2, ["seeg" if k in INTRACRANIAL else k for k in signals.types])
-
-
-def _dipoles(
-    signals: Signals, recording: Recording, contacts: Contacts | None
-) -> DipoleMaps | None:
-    if contacts is None or not set(signals.types) <= set(INTRACRANIAL):
-        return None
-    geometry = locate_montage(signals.montage, recording, contacts)
-    return remote_dipoles(geometry) if len(geometry.rows) == len(signals.data) else None
 
 
 def _warnings(signals: Signals, ica: Decomposition, params: SeparationParams) -> list[str]:
@@ -145,7 +138,8 @@ def _describe(ica: Decomposition, found: Components) -> list[Component]:
             reason=verdict.reason,
             chosen=name in sources.chosen,
             refined=name in found.refined,
-            n_spikes=len(verdict.train.samples),
+            n_spikes=len(verdict.spikes.samples),
+            probability=verdict.probability,
             peak_channel=sources.channels[np.abs(pattern / scales).argmax()],
             variance_share=np.sum((pattern / scales) ** 2) / total,
             kurtosis=np.mean(np.square(np.square(course)), dtype=float) - 3,
@@ -195,8 +189,8 @@ def _run(context: Context, params: SeparationParams) -> SeparationResult:
     )
     context.progress(0.7, "looking for spikes")
     mimics = find_mimics(recording, contacts, signals, whitening.scales)
-    dipoles = _dipoles(signals, recording, contacts) if params.refine else None
-    if mimics and mimics.fields:
+    dipoles = mimics.dipoles
+    if mimics.fields:
         dipoles = DipoleMaps(mimics.fields.brain, projector_vectors(recording, channels))
     found = find_components(
         ica,
@@ -217,6 +211,7 @@ def _run(context: Context, params: SeparationParams) -> SeparationResult:
         n_iter=ica.n_iter,
         sfreq_hz=timeline.sfreq_hz,
         duration_s=timeline.duration_s,
+        candidates=list(found.candidates),
         left_out=signals.left_out,
         warnings=_warnings(signals, ica, params),
     )

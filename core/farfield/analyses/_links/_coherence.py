@@ -28,6 +28,7 @@ from farfield.connectivity._graph import (
     plain_graph,
 )
 from farfield.connectivity._h2 import h2_by_lag
+from farfield.connectivity._leader import evidence_leader, plain_leader
 from farfield.connectivity._r2 import r2_by_lag
 from farfield.connectivity._surrogates import shifted_p_values
 from farfield.connectivity._windows import MAX_BLOCKS, Coupling, Windows, slide
@@ -100,7 +101,12 @@ def _lagged(context: Context, signals: NamedSignals, params: CoherenceParams) ->
         direction=direction_index(coupling),
     )
     warnings = [*signals.warnings, *warnings, *_lag_warnings(signals, graph, max_lag)]
-    return graph_result(names, graph, p_value, len(windows.starts), warnings)
+    leader = None
+    if testable and params.averaging == "plain":
+        leader = plain_leader(coupling, graph)
+    elif testable:
+        leader = evidence_leader(coupling, graph, sfreq_hz)
+    return graph_result(names, graph, p_value, len(windows.starts), warnings, leader)
 
 
 def _max_lag(timeline: Timeline, params: CoherenceParams) -> int:

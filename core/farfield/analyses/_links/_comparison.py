@@ -34,14 +34,14 @@ from farfield.comparison._agreement import (
     spike_snr_db,
 )
 from farfield.comparison._clocks import Clock
-from farfield.comparison._shared import Shared, filtered, share_samples
+from farfield.comparison._shared import Shared, share_samples
 from farfield.connectivity._windows import Windows
 from farfield.detection._janca import detect_spikes
 from farfield.io._anatomy import Anatomy
 from farfield.io._contacts import Contacts, LeftOut
 from farfield.io._names import listing
 from farfield.io._recording import MEG
-from farfield.preprocessing._filters import Passband, resolve_band
+from farfield.preprocessing._filters import Passband, filtered, resolve_band
 from farfield.preprocessing._geometry import locate_montage
 from farfield.preprocessing._load import Signals, load_signals
 from farfield.preprocessing._params import SignalParams

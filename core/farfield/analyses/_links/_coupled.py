@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from farfield._types import Answer, Floats
 from farfield.analyses._network import Link
 from farfield.connectivity._graph import Graph
+from farfield.connectivity._leader import STABLE, Leader
 from farfield.connectivity._spectral import SPECTRAL
 from farfield.preprocessing._params import SignalParams
 
@@ -84,6 +85,10 @@ class CoherenceResult(Answer):
     """From surrogates, corrected for all pairs and bands. Null where none were drawn."""
     bands: list[Band] = Field([])
     """For the spectral methods."""
+    leader: str | None = None
+    """The signal that leads in nine of ten resamplings. The spectral methods name none."""
+    leader_stability: float | None = None
+    """The share of resamplings in which the apparent leader leads, named or not."""
     n_windows: int
     warnings: list[str]
 
@@ -111,6 +116,7 @@ def graph_result(
     p_value: Floats | None,
     n_windows: int,
     warnings: list[str],
+    leader: Leader | None = None,
 ) -> CoherenceResult:
     order = graph.leaders_first()
     ordered, out_strength = np.ix_(order, order), graph.out_strength
@@ -121,6 +127,8 @@ def graph_result(
         lag_ms=(graph.lag_s[ordered] * 1000).tolist(),
         direction=graph.direction[ordered].tolist(),
         p_value=None if p_value is None else p_value[ordered].tolist(),
+        leader=names[leader.row] if leader and leader.stability >= STABLE else None,
+        leader_stability=leader.stability if leader else None,
         n_windows=n_windows,
         warnings=warnings,
     )

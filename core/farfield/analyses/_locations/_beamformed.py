@@ -12,11 +12,13 @@ from farfield._types import Floats, part_of
 from farfield.analyses._components._mimicry import find_mimics
 from farfield.analyses._components._separation import signal_scales
 from farfield.analyses._context import Context
+from farfield.analyses._locations._foci import one_per_focus
 from farfield.analyses._locations._located import AnyLocator
 from farfield.analyses._locations._locating import LocalizationParams, Outcome, VirtualElectrode
 from farfield.analyses._locations._placing import Content, Prepared, place
 from farfield.analyses._network import to_mm
 from farfield.detection._labels import Verdict
+from farfield.detection._model import EPILEPTIC
 from farfield.io._recording import MEG
 from farfield.localization._foci import FocusSearch
 from farfield.localization._lcmv import (
@@ -97,7 +99,7 @@ def _sources(
         courses=stacked,
         timeline=signals.timeline,
         chosen=names,
-        spikes={name: one.train.samples for name, one in zip(names, verdicts, strict=True)},
+        spikes={name: one.spikes.samples for name, one in zip(names, verdicts, strict=True)},
         channels=signals.montage.names,
         positions=positions.reshape(-1, 3),
     )
@@ -108,7 +110,7 @@ def _electrode(name: str, position: Floats, kurtosis: float, verdict: Verdict) -
         name=name,
         position_mm=to_mm(position),
         kurtosis=round(float(kurtosis), 3),
-        n_spikes=len(verdict.train.samples),
+        n_spikes=len(verdict.spikes.samples),
         reason=verdict.reason,
     )
 
@@ -152,12 +154,14 @@ def _at_peaks(
     peaks = local_maxima(kurtosis, lead.space)[:_MOST_PEAKS]
     foci = search.spiking(peaks[kurtosis[peaks] > _LEAST_KURTOSIS])
     foci = search.settled(foci) if refine else foci
-    foci = sorted(foci, key=lambda one: -kurtosis[one.peak])[:_MOST_SOURCES]
+    foci.sort(key=lambda one: (not one.verdict.is_epileptic, -kurtosis[one.peak]))
+    foci = foci[:_MOST_SOURCES]
     found, electrodes = [], []
     for done, one in enumerate(foci):
         name, peak = f"VE{done + 1}", lead.space.points[one.peak]
         context.progress(0.75 + 0.25 * done / len(foci), f"locating {name}")
-        found.append(locator(name, "lcmv", one.measured, at=None if refine else peak))
+        located = locator(name, "lcmv", one.measured, at=None if refine else peak)
+        found.append(located.judged(one.verdict.probability, one.verdict.reason))
         electrodes.append(_electrode(name, peak, kurtosis[one.peak], one.verdict))
     positions = np.array([one.source.position_mm for one in found]) / 1e3
     sources = _sources(signals, [f.course for f in foci], [f.verdict for f in foci], positions)
@@ -194,9 +198,8 @@ def beamform(context: Context, params: LocalizationParams) -> Outcome:
         params.orientation,
     )
     mimics = find_mimics(recording, contacts, signals, scales)
-    review = mimics.review if mimics else None
     search = FocusSearch(
-        signals.data, signals.timeline, whitening, to_rows, model, beamformer, review
+        signals.data, signals.timeline, whitening, to_rows, model, beamformer, mimics
     )
     if params.points_mm:
         outcome = _at_points(signals, search, prepared, np.array(params.points_mm) / 1e3)
@@ -204,4 +207,17 @@ def beamform(context: Context, params: LocalizationParams) -> Outcome:
         outcome = _at_peaks(context, signals, search, prepared, params.refine)
     assert outcome.sources is not None
     sources = _with_maps(outcome.sources, signals, params.unmix)
-    return replace(outcome, sources=sources, warnings=signals.warnings)
+    doubtful = [
+        one.source.name for one in outcome.found if (one.source.probability or 0) < EPILEPTIC
+    ]
+    every = (
+        one_per_focus(outcome.found, sources, doubtful) if params.merge_phases else outcome.found
+    )
+    found = [one for one in every if one.source.name not in doubtful]
+    candidates = [one for one in every if one.source.name in doubtful]
+    candidates.sort(key=lambda one: -(one.source.probability or 0))
+    if not params.points_mm:
+        sources = replace(sources, chosen=tuple(one.source.name for one in found))
+    return replace(
+        outcome, found=found, candidates=candidates, sources=sources, warnings=signals.warnings
+    )

@@ -64,6 +64,8 @@ class LocalizationResult(Answer):
     frame: str
     head_model: str
     sources: list[LocatedSource]
+    candidates: list[LocatedSource] = Field([])
+    """The doubtful sources, the most probable first."""
     warnings: list[str]
 
 
@@ -92,20 +94,38 @@ def _check(context: Context, params: LocalizationParams) -> None:
         _refuse(context, params, unused, "Locating components")
         check_components(context, params)
     else:
-        _refuse(context, params, [*_OF_BEAMFORMER, *_OF_COMPONENTS], "Locating an evoked peak")
+        _refuse(
+            context,
+            params,
+            [*_OF_BEAMFORMER, *_OF_COMPONENTS, "merge_phases"],
+            "Locating an evoked peak",
+        )
         check_peak(context, params)
 
 
-def export_locations(context: Context, found: Sequence[Located], locator: AnyLocator) -> None:
-    regions = {one.source.name: locator.model.lead.space.points[one.region] for one in found}
+def export_locations(
+    context: Context,
+    found: Sequence[Located],
+    locator: AnyLocator,
+    candidates: Sequence[Located] = (),
+) -> None:
+    every = [*found, *candidates]
+    regions = {one.source.name: locator.model.lead.space.points[one.region] for one in every}
     np.savez(context.artifact(REGIONS), allow_pickle=False, **regions)
-    for one in found:
+    for one in every:
         locator.write_map(context.artifact(f"map-{one.source.name}"), one.image)
     export_table(context, [one.source for one in found], locator.frame)
 
 
 def export_table(context: Context, sources: Sequence[LocatedSource], frame: str) -> None:
-    fields = ("gof", "confidence_radius_mm", "reliability", "nearest_contact", "label")
+    fields = (
+        "gof",
+        "confidence_radius_mm",
+        "reliability",
+        "nearest_contact",
+        "label",
+        "probability",
+    )
     rows = [
         (one.name, *one.position_mm, frame, *(getattr(one, field) for field in fields))
         for one in sources
@@ -124,11 +144,12 @@ def _run(context: Context, params: LocalizationParams) -> FullLocalizationResult
     prepared = outcome.prepared
     if outcome.sources is not None:
         _sources.save_sources(context.artifact(_sources.ARTIFACT), outcome.sources)
-    export_locations(context, outcome.found, prepared.locator)
+    export_locations(context, outcome.found, prepared.locator, outcome.candidates)
     return FullLocalizationResult(
         frame=prepared.locator.frame,
         head_model=prepared.head_model,
         sources=[one.source for one in outcome.found],
+        candidates=[one.source for one in outcome.candidates],
         virtual_electrodes=outcome.virtual_electrodes,
         latency_ms=outcome.latency_ms,
         warnings=[*outcome.warnings, *prepared.warnings],

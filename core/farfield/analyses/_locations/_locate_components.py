@@ -6,22 +6,22 @@ from dataclasses import replace
 import numpy as np
 
 from farfield._sources import Sources
-from farfield._types import Floats
 from farfield.analyses._components._separated import Separated, check_component_names, separation_of
 from farfield.analyses._components._separation import Component, SeparationParams
 from farfield.analyses._context import Context
+from farfield.analyses._locations._foci import one_per_focus
 from farfield.analyses._locations._located import AnyLocator, Inverse, Located
 from farfield.analyses._locations._locating import LocalizationParams, Outcome
 from farfield.analyses._locations._placing import Content, Outside, place
-from farfield.detection._labels import janca_train
+from farfield.detection._labels import judge_spikes
+from farfield.detection._model import EPILEPTIC
+from farfield.detection._slowed import Slowed
 from farfield.io._contacts import Contacts
 from farfield.localization._fit import data_whitener
 from farfield.localization._own_map import untangled
 from farfield.localization._unmix import without_leaks
 from farfield.localization._verdict import Finding
 from farfield.preprocessing._selection import select_channels
-
-_CLEAR_SPIKE_SD = 7
 
 
 def _contacts(context: Context) -> Contacts | None:
@@ -41,7 +41,7 @@ def check_components(context: Context, params: LocalizationParams) -> None:
 
 
 def _doubts(component: Component) -> list[Finding]:
-    if component.label in ("spiking", "fast_discharge"):
+    if component.label in ("spiking", "doubtful", "fast_discharge"):
         return []
     if component.label == "background":
         return [Finding("uncertain", "The component shows neither repeated spikes nor a seizure.")]
@@ -49,20 +49,23 @@ def _doubts(component: Component) -> list[Finding]:
 
 
 def _located_sources(
-    separated: Separated, found: Sequence[Located], locator: AnyLocator
+    separated: Separated,
+    found: Sequence[Located],
+    candidates: Sequence[Located],
+    locator: AnyLocator,
 ) -> Sources:
-    """The located components alone, at their positions."""
-    every, names = separated.sources, tuple(one.source.name for one in found)
+    """The located components alone, at their positions. The candidates come last, not chosen."""
+    every, entries = separated.sources, [one.source for one in (*found, *candidates)]
     assert every.maps is not None
+    names = tuple(one.name for one in entries)
     rows = every.rows(names)
-    positions: Floats = np.array([one.source.position_mm for one in found]).reshape(-1, 3) / 1e3
     sources = replace(
         every,
         names=names,
-        chosen=names,
+        chosen=names[: len(found)],
         courses=every.courses[rows],
         maps=every.maps[:, rows],
-        positions=positions,
+        positions=np.array([one.position_mm for one in entries]).reshape(-1, 3) / 1e3,
     )
     if not found:
         return sources
@@ -73,14 +76,30 @@ def _located_sources(
     return without_leaks(sources, cleaned, whitener)
 
 
+def _wanted(separated: Separated, params: LocalizationParams) -> tuple[list[Component], list[str]]:
+    """The components to locate, and the names of the candidates among them."""
+    result, sources = separated.result, separated.sources
+    names = [sources.names[row] for row in sources.rows(params.components)]
+    doubtful = [name for name in result.candidates if name not in names]
+    if params.merge_phases:
+        by_evidence = {name: k for k, name in enumerate([*sources.chosen, *result.candidates])}
+        names.sort(key=lambda name: by_evidence.get(name, len(by_evidence)))
+    elif params.components is not None:
+        doubtful = []
+    return [result.components[row] for row in sources.rows([*names, *doubtful])], doubtful
+
+
 def _spikes_again(sources: Sources) -> Sources:
-    """Remixing can change whose spikes a time course holds. Faint ones would be lost, and stay."""
-    trains = (janca_train(course, sources.timeline) for course in sources.courses)
-    clear = {
-        name: train.samples
-        for name, train in zip(sources.names, trains, strict=True)
-        if train.is_spiking and train.height > _CLEAR_SPIKE_SD
-    }
+    """Mark the spikes anew after remixing, which can change whose spikes a time course holds.
+
+    A source whose spikes are now in doubt keeps its earlier marks.
+    """
+    assert sources.maps is not None
+    slowed, clear = Slowed.of(sources.courses, sources.timeline), {}
+    for name, course, pattern in zip(sources.names, slowed.courses, sources.maps.T, strict=True):
+        spikes = judge_spikes(course, pattern, slowed.timeline, is_no_heart=lambda: True)
+        if spikes.probability >= EPILEPTIC:
+            clear[name] = slowed.restored(spikes).samples
     return replace(sources, spikes={**sources.spikes, **clear})
 
 
@@ -92,7 +111,7 @@ def _unfit(one: Located, min_gof: float) -> Located:
 
 def locate_components(context: Context, params: LocalizationParams, inverse: Inverse) -> Outcome:
     separated, contacts = Separated(separation_of(context.job("sources"))), _contacts(context)
-    components = [separated.result.components[k] for k in separated.sources.rows(params.components)]
+    components, doubtful = _wanted(separated, params)
     recording = context.of(separated.job).recording()
     montage = separated.montage(recording, contacts)
     placed = place(recording, montage, contacts, context.anatomy_if_any())
@@ -109,10 +128,15 @@ def locate_components(context: Context, params: LocalizationParams, inverse: Inv
         maps = untangled(lead, whitener, to_rows, maps)
     for done, (component, measured) in enumerate(zip(components, maps, strict=True)):
         context.progress(0.1 + 0.9 * done / len(components), f"locating {component.name}")
-        found.append(prepared.locator(component.name, "ica", measured, *_doubts(component)))
-    sources = _located_sources(separated, found, prepared.locator)
+        located = prepared.locator(component.name, "ica", measured, *_doubts(component))
+        found.append(located.judged(component.probability, component.reason))
+    if params.merge_phases:
+        found = one_per_focus(found, separated.sources, doubtful)
+    candidates = [one for one in found if one.source.name in doubtful]
+    found = [one for one in found if one.source.name not in doubtful]
+    sources = _located_sources(separated, found, candidates, prepared.locator)
     if untangling and len(found) > 1:
         sources = _spikes_again(sources)
     fitting = tuple(one.source.name for one in found if one.source.gof >= params.min_gof)
     found = [one if one.source.name in fitting else _unfit(one, params.min_gof) for one in found]
-    return Outcome(prepared, found, replace(sources, chosen=fitting))
+    return Outcome(prepared, found, replace(sources, chosen=fitting), candidates=candidates)

@@ -16,14 +16,21 @@ from farfield.forward._outside import OutsideForward
 from farfield.forward._setup import Forward, ForwardParams
 from farfield.io._export_maps import write_map, write_volume
 from farfield.localization._fit import Model, Weighting
-from farfield.localization._locate import Location, locate
+from farfield.localization._locate import POOR_FIT, Location, locate
 from farfield.localization._measured import MeasuredMap
 from farfield.localization._outside import outside_findings, outside_model
 from farfield.localization._outside_errors import tolerances
 from farfield.localization._scan import scan
 from farfield.localization._seeg import seeg_model
 from farfield.localization._sloreta import sloreta
-from farfield.localization._verdict import Finding, conclude, fit_findings, shaft_findings
+from farfield.localization._verdict import (
+    Finding,
+    brain_findings,
+    conclude,
+    fit_findings,
+    shaft_findings,
+    skull_findings,
+)
 from farfield.preprocessing._geometry import Geometry
 
 Inverse = Literal["dipole_scan", "sloreta"]
@@ -50,6 +57,17 @@ class Located:
     region: Bools
     values: Floats
     """The map on the model's rows, less what leaked into it."""
+    is_dipole: bool = True
+    """Whether one dipole explains the map, within what errors account for."""
+
+    def judged(self, probability: float | None, judgement: str) -> "Located":
+        """The same, with what is known of whether it is epileptic."""
+        said = {
+            "probability": probability,
+            "judgement": judgement,
+            "components": [self.source.name],
+        }
+        return replace(self, source=self.source.model_copy(update=said))
 
 
 class AnyLocator(ABC):
@@ -124,7 +142,8 @@ class AnyLocator(ABC):
             second_dipole=_second(location.second),
             **self.surroundings(location.position),
         )
-        return Located(source, image, region, location.values)
+        is_dipole = location.second is None and location.misfit <= POOR_FIT
+        return Located(source, image, region, location.values, is_dipole)
 
     def _region(self, gof: Floats) -> Bools:
         return gof >= GOF_REGION * gof.max()
@@ -169,7 +188,10 @@ class Locator(AnyLocator):
         return np.eye(n_signals)[self.geometry.rows]
 
     def findings(self, position: Floats) -> Iterable[Finding]:
-        return shaft_findings(position, self.geometry.contacts)
+        contacts, anatomy, skull = self.geometry.contacts, self.forward.anatomy, self.forward.skull
+        yield from skull_findings(contacts, anatomy, skull)
+        yield from brain_findings(position, anatomy, skull)
+        yield from shaft_findings(position, contacts)
 
     def surroundings(self, position: Floats) -> dict[str, Any]:
         contacts = self.geometry.contacts

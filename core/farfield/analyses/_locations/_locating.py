@@ -39,6 +39,8 @@ class LocalizationParams(PeakParams, BeamformerParams, LocateParams, SignalParam
     method: Literal[Inverse, "lcmv"] = "dipole_scan"
     components: list[str] | None = Field(None, max_length=128)
     """The components to locate. By default, those that the separation chose."""
+    merge_phases: bool = False
+    """Give one entry for the components that are phases of one spike at one place."""
     min_gof: float = Field(0, ge=0, lt=1)
     """A component that a dipole fits less well is unreliable, and later steps pass it over."""
     grid_mm: float | None = Field(None, ge=1.5, le=10)  # type: ignore[assignment]
@@ -78,3 +80,4 @@ class Outcome:
     warnings: list[str] = field(default_factory=list)
     virtual_electrodes: list[VirtualElectrode] = field(default_factory=list)
     latency_ms: float | None = None
+    candidates: list[Located] = field(default_factory=list)

@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 
 import numpy as np
+from pydantic import Field
 from scipy.optimize import linear_sum_assignment
 from scipy.sparse.csgraph import shortest_path
 
 from farfield._sources import Sources
-from farfield.analyses._network import Link, LocatedSource, Network, RankedSource
+from farfield.analyses._network import Link, LocatedSource, RankedSource, SpikeNetwork
 from farfield.localization._verdict import GRADES
 
 _LEAST_CORRELATION = 0.5
@@ -21,9 +22,11 @@ class MegSource(RankedSource):
     """The other method's name for this source."""
 
 
-class MegNetwork(Network):
+class MegNetwork(SpikeNetwork):
     sources: list[MegSource]  # type: ignore[assignment]
     """The leader first, then those that both methods found. Twins stand together."""
+    candidates: list[MegSource] = Field([])  # type: ignore[assignment]
+    """What may be epileptic, the most probable first. These take no part in the links."""
 
 
 def find_twins(located: Sequence[LocatedSource], first: Sources, second: Sources) -> dict[str, str]:
@@ -45,8 +48,27 @@ def find_twins(located: Sequence[LocatedSource], first: Sources, second: Sources
     return dict(pairs) | {other: one for one, other in pairs}
 
 
-def rank(sources: Sequence[MegSource], links: Sequence[Link]) -> list[MegSource]:
-    """Twins count as one source, which leads whatever either of them leads."""
+def agreed_leader(sources: Sequence[MegSource], leaders: Sequence[str]) -> str | None:
+    """Of the methods' stable leaders, the one that all others are twins of, or follow.
+
+    One method may have missed the true leader. Its own is then a follower in the other's network.
+    """
+    named = {source.name: source for source in sources}
+    trusted = [named[name] for name in leaders if named[name].reliability != "unreliable"]
+    if len(trusted) == 2 and trusted[0].same_as != trusted[1].name:
+        trusted = [
+            one for one, other in (trusted, trusted[::-1]) if other.same_as and not one.same_as
+        ]
+    return trusted[0].name if trusted else None
+
+
+def rank(
+    sources: Sequence[MegSource], links: Sequence[Link], leader: str | None
+) -> list[MegSource]:
+    """The leader, then what both methods found. Twins count as one source.
+
+    Links order the rest only under a stable leader. Otherwise the evidence does.
+    """
     groups: dict[str, list[MegSource]] = {}
     for source in sources:
         groups.setdefault(source.same_as if source.same_as in groups else source.name, []).append(
@@ -65,6 +87,8 @@ def rank(sources: Sequence[MegSource], links: Sequence[Link]) -> list[MegSource]
     followers = np.isfinite(shortest_path(leads, unweighted=True)).sum(axis=1) - 1
     strengths = np.array([max(one.out_strength for one in group) for group in members])
     alone = np.array([len(group) == 1 for group in members])
-    is_leader = (followers == followers.max()) & (followers > 0)
-    order = np.lexsort((grades, -strengths, -followers, alone, ~is_leader, ~trusted))
+    is_leader = np.arange(len(members)) == row.get(leader or "")
+    evidence = np.array([max(one.probability or 0 for one in group) for group in members])
+    keys = (grades, -strengths, -followers) if leader else (-evidence,)
+    order = np.lexsort((*keys, alone, ~is_leader, ~trusted))
     return [source for k in order for source in members[k]]

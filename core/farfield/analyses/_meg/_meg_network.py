@@ -17,7 +17,8 @@ from farfield.analyses._links._coupled import CoherenceParams, CoherenceResult
 from farfield.analyses._locations._beamformed import KURTOSIS, check_beamformer
 from farfield.analyses._locations._localization import LocalizationResult, export_table
 from farfield.analyses._locations._locating import BeamformerParams, LocalizationParams
-from farfield.analyses._meg._agreement import MegNetwork, MegSource, find_twins, rank
+from farfield.analyses._meg._agreement import MegNetwork, MegSource, agreed_leader, find_twins, rank
+from farfield.analyses._network import LocatedSource
 from farfield.analyses._signals import sources_of
 from farfield.analyses._workflow import check_rerun, share, steps_of, with_preset
 from farfield.forward._outside import GRID_MM
@@ -34,6 +35,7 @@ _PRESETS: dict[str, dict[str, Any]] = {
     "coelli-2023": {
         "resample_hz": None,
         "refine": False,
+        "merge_phases": False,
         "weighting": "none",
         "grid_mm": 10,
         "orientation": "power",
@@ -60,7 +62,9 @@ class MegNetworkParams(SeparationParams, BeamformerParams):
     components: list[str] | None = Field(None, max_length=128)
     """The components to locate and link. By default, those with spikes."""
     virtual_electrodes: list[str] | None = Field(None, max_length=128)
-    """With `sources`: the beamformer's sources to keep. By default, all."""
+    """With `sources`: the beamformer's sources to keep. By default, the epileptic ones."""
+    merge_phases: bool = True
+    """Give one entry for a method's sources that are phases of one spike at one place."""
     min_gof: float = Field(0.75, ge=0, lt=1)
     """A component that a dipole fits less well is unreliable, and is not linked."""
     head_model: Literal["auto", "sphere", "bem1"] = "auto"
@@ -94,7 +98,7 @@ def _check(context: Context, params: MegNetworkParams) -> None:
 
 
 def _plan(context: Context, params: MegNetworkParams) -> list[Step]:
-    own = {"components", "min_gof", "head_model", "grid_mm", "weighting"}
+    own = {"components", "merge_phases", "min_gof", "head_model", "grid_mm", "weighting"}
     locating = LocalizationParams.model_validate(params.model_dump(include=own))
     linking = CoherenceParams(method="cross_correlation", averaging=params.averaging)
     head, earlier = {"anatomy": "anatomy"}, {"sources": "sources"}
@@ -144,30 +148,52 @@ def _network(
     lcmv: _sources.Sources,
     kept: list[str] | None,
 ) -> MegNetwork:
-    """`kept` are the beamformer's sources to list, or `None` for all."""
-    if kept is not None:
-        rows = lcmv.rows(kept)
-        lcmv = replace(lcmv, names=tuple(lcmv.names[r] for r in rows), courses=lcmv.courses[rows])
+    """`kept` are the beamformer's sources to list, or `None` for those judged epileptic."""
     located = [LocalizationResult.model_validate(steps[name].result) for name in _BRANCHES]
     linked = [CoherenceResult.model_validate(steps[name].result) for name in _BRANCHES.values()]
-    places = [s for result in located for s in result.sources if s.name in ica.names + lcmv.names]
-    twins, spikes = find_twins(places, ica, lcmv), {**ica.spikes, **lcmv.spikes}
+    kept = list(lcmv.chosen) if kept is None else kept
+    beamformed = [*located[1].sources, *located[1].candidates]
+    places = [*located[0].sources, *(one for one in beamformed if one.name in kept)]
+    doubtful = [
+        *located[0].candidates,
+        *(one for one in located[1].candidates if one.name not in kept),
+    ]
     strengths = {node.name: node.out_strength for result in linked for node in result.nodes}
-    sources = [
-        MegSource(
-            **one.model_dump(),
-            out_strength=strengths.get(one.name, 0),
-            n_spikes=len(spikes[one.name]),
-            found_by_both=one.name in twins,
-            same_as=twins.get(one.name),
-        )
-        for one in places
+    spikes = {**ica.spikes, **lcmv.spikes}
+
+    def twins_among(found: list[LocatedSource]) -> dict[str, str]:
+        names = [one.name for one in found]
+        return find_twins(found, ica.only(names), lcmv.only(names))
+
+    def entries(found: list[LocatedSource]) -> list[MegSource]:
+        twins = twins_among(found)
+        return [
+            MegSource(
+                **one.model_dump(),
+                out_strength=strengths.get(one.name, 0),
+                n_spikes=len(spikes[one.name]),
+                found_by_both=one.name in twins,
+                same_as=twins.get(one.name),
+            )
+            for one in found
+        ]
+
+    # A candidate that is the other method's source adds nothing.
+    twins, sources = twins_among([*places, *doubtful]), entries(places)
+    doubtful = [one for one in doubtful if twins.get(one.name) not in [s.name for s in places]]
+    leader = agreed_leader(sources, [result.leader for result in linked if result.leader])
+    stabilities = [
+        r.leader_stability for r in linked if r.leader_stability is not None and r.leader == leader
     ]
     links = [link for result in linked for link in result.links]
+    ranked = rank(sources, links, leader)
     notes = [note for step in steps.values() for note in (step.result or {})["warnings"]]
     return MegNetwork(
         frame=located[0].frame,
-        sources=rank(sources, links),
+        sources=ranked,
+        candidates=sorted(entries(doubtful), key=lambda one: -(one.probability or 0)),
+        leader=leader and ranked[0].name,
+        leader_stability=max(stabilities, default=None),
         links=links,
         steps={name: job.id for name, job in steps.items()},
         warnings=list(dict.fromkeys(notes)),

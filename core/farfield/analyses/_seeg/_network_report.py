@@ -8,7 +8,7 @@ import numpy as np
 from farfield.analyses._components._separated import Separated, separation_of
 from farfield.analyses._context import Context, StoredJob
 from farfield.analyses._locations._localization import REGIONS
-from farfield.analyses._network import Network
+from farfield.analyses._network import SpikeNetwork
 from farfield.analyses._seeg._epileptogenicity import EpileptogenicityResult, index_marker
 from farfield.analyses._seeg._spikes import SpikesResult, spike_marker
 from farfield.analyses._signals import sources_of
@@ -33,7 +33,10 @@ def markers_of(workflow: Context, jobs: Mapping[str, StoredJob]) -> list[Marker]
 
 
 def network_report(
-    workflow: Context, network: Network, params: Mapping[str, Any], markers: Sequence[Marker] = ()
+    workflow: Context,
+    network: SpikeNetwork,
+    params: Mapping[str, Any],
+    markers: Sequence[Marker] = (),
 ) -> str:
     localization, contacts = workflow.steps["localization"], workflow.contacts()
     sources = sources_of(localization)

@@ -6,7 +6,7 @@ from farfield._errors import InputError
 from farfield._types import Answer, Given
 from farfield.analyses._context import Context
 from farfield.analyses._kind import JobId, JobKind
-from farfield.analyses._network import Network
+from farfield.analyses._network import SpikeNetwork
 from farfield.analyses._seeg._network_report import markers_of, network_report
 from farfield.analyses._workflow import steps_of
 
@@ -46,7 +46,7 @@ def _check(context: Context, params: ReportParams) -> None:
 def _run(context: Context, params: ReportParams) -> ReportResult:
     job = context.job("job")
     given = {role: context.job(role) for role in _MARKERS if context.has(role)}
-    network = Network.model_validate(job.result)
+    network = SpikeNetwork.model_validate(job.result)
     steps = network.steps | {role: marker.id for role, marker in given.items()}
     workflow = replace(context.of(job), provenance={**job.provenance, "report": context.provenance})
     markers = markers_of(workflow, steps_of(workflow) | given)

@@ -1,6 +1,5 @@
 """The `seeg-network` workflow (Medina Villalon 2024): separate, locate, and find the leaders."""
 
-import math
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, Literal
@@ -17,7 +16,7 @@ from farfield.analyses._links._coherence import CoherenceParams, CoherenceResult
 from farfield.analyses._locations._localization import LocalizationResult, export_table
 from farfield.analyses._locations._located import Inverse, LocateParams
 from farfield.analyses._locations._locating import LocalizationParams
-from farfield.analyses._network import Network, RankedSource
+from farfield.analyses._network import LocatedSource, RankedSource, SpikeNetwork
 from farfield.analyses._seeg import _epileptogenicity, _spikes
 from farfield.analyses._seeg._network_report import markers_of, network_report
 from farfield.analyses._workflow import check_same_recording, share, steps_of, with_preset
@@ -26,7 +25,6 @@ from farfield.localization._seeg import check_geometry
 from farfield.preprocessing._geometry import locate_montage
 from farfield.preprocessing._selection import select_channels
 
-_SAME_PLACE_MM = 8
 _FILES = {"recording": "recording", "electrodes": "electrodes"}
 _SCOPE = {"channels", "exclude", "channel_type", "start_s", "stop_s", "annotation", "reject"}
 _PRESETS: dict[str, dict[str, Any]] = {
@@ -35,6 +33,7 @@ _PRESETS: dict[str, dict[str, Any]] = {
         "resample_hz": None,
         "reject": False,
         "refine": False,
+        "merge_phases": False,
         "inverse": "sloreta",
         "source_space": "surface",
         "averaging": "plain",
@@ -57,6 +56,8 @@ class SeegNetworkParams(LocateParams, SeparationParams):
     """The pass band, wide enough for fast discharges. Null gives no filter."""
     components: list[str] | None = Field(None, max_length=128)
     """The components to locate and link. By default, those with spikes or a fast discharge."""
+    merge_phases: bool = True
+    """Give one entry for the components that are phases of one spike at one place."""
     inverse: Inverse = "dipole_scan"
     averaging: Literal["evidence", "plain"] = "evidence"
     """How h² is averaged over windows; see the `coherence` job."""
@@ -103,6 +104,7 @@ def _plan(context: Context, params: SeegNetworkParams) -> list[Step]:
         LocalizationParams,
         method=params.inverse,
         components=params.components,
+        merge_phases=params.merge_phases,
     )
     linking = CoherenceParams(averaging=params.averaging)
     link = Step("coherence", "coherence", linking, after={"sources": "localization"})
@@ -118,45 +120,42 @@ def _plan(context: Context, params: SeegNetworkParams) -> list[Step]:
     ]
 
 
-def _crowded(sources: list[RankedSource]) -> list[str]:
-    names = [
-        one.name
-        for one in sources
-        if any(
-            math.dist(one.position_mm, other.position_mm) < _SAME_PLACE_MM
-            for other in sources
-            if other is not one
-        )
-    ]
-    return (
-        [
-            f"{', '.join(names)} each lie within {_SAME_PLACE_MM} mm of another source. Such "
-            "neighbours may be successive phases of one spike, and not separate sources."
-        ]
-        if names
-        else []
+def _in_order(
+    located: LocalizationResult, linked: CoherenceResult, by_links: bool
+) -> list[LocatedSource]:
+    """A stable leader comes first. Localization has them in the order of their evidence."""
+    order = [node.name for node in linked.nodes]
+    sources = (
+        sorted(located.sources, key=lambda one: order.index(one.name))
+        if by_links
+        else located.sources
     )
+    return sorted(sources, key=lambda one: one.name != linked.leader)
 
 
-def _run(context: Context, params: SeegNetworkParams) -> Network:
+def _run(context: Context, params: SeegNetworkParams) -> SpikeNetwork:
     separated = Separated(separation_of(context.steps["localization"]))
     located = LocalizationResult.model_validate(context.steps["localization"].result)
     linked = CoherenceResult.model_validate(context.steps["coherence"].result)
-    places = {source.name: source.model_dump() for source in located.sources}
     spikes = {component.name: component.n_spikes for component in separated.result.components}
-    ranked = [
-        RankedSource(
-            **places[node.name], out_strength=node.out_strength, n_spikes=spikes[node.name]
-        )
-        for node in linked.nodes
-    ]
-    warnings = [*separated.result.warnings, *located.warnings, *linked.warnings, *_crowded(ranked)]
-    network = Network(
+    strengths = {node.name: node.out_strength for node in linked.nodes}
+
+    def ranked(one: LocatedSource) -> RankedSource:
+        strength = strengths.get(one.name, 0)
+        return RankedSource(**one.model_dump(), out_strength=strength, n_spikes=spikes[one.name])
+
+    by_links = linked.leader is not None or params.averaging == "plain"
+    network = SpikeNetwork(
         frame=located.frame,
-        sources=sorted(ranked, key=lambda s: s.reliability == "unreliable" and not s.out_strength),
+        sources=list(map(ranked, _in_order(located, linked, by_links))),
+        candidates=list(map(ranked, located.candidates)),
         links=linked.links,
+        leader=linked.leader,
+        leader_stability=linked.leader_stability,
         steps={"separation": separated.job.id} | {n: job.id for n, job in context.steps.items()},
-        warnings=list(dict.fromkeys(warnings)),
+        warnings=list(
+            dict.fromkeys([*separated.result.warnings, *located.warnings, *linked.warnings])
+        ),
     )
     export_table(context, network.sources, network.frame)
     context.progress(0.3, "writing the report")
@@ -171,7 +170,7 @@ KIND = JobKind(
     summary="From an SEEG recording and its coordinates to located, ranked sources and a report.",
     inputs=SeegNetworkInputs,
     params=SeegNetworkParams,
-    result=Network,
+    result=SpikeNetwork,
     run=_run,
     check=_check,
     plan=_plan,

@@ -9,10 +9,11 @@ from pydantic import Field
 from farfield._errors import InputError
 from farfield._threads import threads
 from farfield._types import Answer, Floats, Ints, part_of
-from farfield.analyses._context import Context
+from farfield.analyses._context import Context, StoredJob
 from farfield.analyses._kind import JobKind
 from farfield.analyses._seeg._markers import MarkedChannel, locate_channels, marked_channels
 from farfield.analyses._signals import SignalInputs, check_signals, sources_of
+from farfield.detection._gamma import GAMMA_HZ, preceded_by_gamma
 from farfield.detection._janca import detect_spikes
 from farfield.io._contacts import Contacts
 from farfield.io._recording import Recording
@@ -27,16 +28,25 @@ from farfield.report._tsv import write_tsv
 _JANCA_THRESHOLD = 3.65
 _LOWEST_RATE_HZ = 64
 _SHORTEST_S = 2
+_LOWEST_GAMMA_TOP_HZ = 45
 _MAX_LISTED = 200_000
 _MAX_SHOWN = 10
+_RATES = ("n_spikes", "rate_per_min", "n_gamma_spikes", "gamma_rate_per_min")
 
 
 class SpikesParams(SignalParams):
+    band_hz: tuple[float, float] | None = (1.0, 100.0)
+    """The pass band, wide enough for gamma activity. Null gives no filter."""
     components: list[str] | None = None
     """With `sources`, the ones to count. By default, those that their job chose."""
     threshold: float | None = Field(None, ge=1, le=100)
     """The envelope's least height over its background. By default 3.65, and for a source the
     spikes that its job marked."""
+
+    def is_default(self, name: str) -> bool:
+        """Stored jobs may hold the band that all other kinds default to."""
+        usual = name == "band_hz" and self.band_hz == SignalParams().band_hz
+        return usual or super().is_default(name)
 
 
 class SpikingChannel(MarkedChannel):
@@ -44,6 +54,9 @@ class SpikingChannel(MarkedChannel):
     rate_per_min: float
     times_s: list[float] | None
     """On the recording's clock. Null past 200,000 spikes in all: `events.tsv` holds them."""
+    n_gamma_spikes: int | None = None
+    """The spikes that gamma activity precedes (Thomas 2023). Null without a `gamma_band_hz`."""
+    gamma_rate_per_min: float | None = None
 
 
 class SpikesResult(Answer):
@@ -52,6 +65,8 @@ class SpikesResult(Answer):
     """Channels or sources, the highest rate first."""
     duration_s: float
     """The time analysed, without gaps and artefacts."""
+    gamma_band_hz: tuple[float, float] | None = None
+    """What the signals hold of 30 to 100 Hz. Null if they end below 45 Hz."""
     warnings: list[str]
 
 
@@ -62,6 +77,24 @@ class _Detected:
     timeline: Timeline
     spikes: list[Ints]
     warnings: list[str]
+    band_hz: Sequence[float] | None
+    """The filter that the signals have passed."""
+
+    @property
+    def gamma_band_hz(self) -> tuple[float, float] | None:
+        top_hz = min(GAMMA_HZ[1], 0.4 * self.timeline.sfreq_hz, (self.band_hz or GAMMA_HZ)[1])
+        return (GAMMA_HZ[0], top_hz) if top_hz >= _LOWEST_GAMMA_TOP_HZ else None
+
+    def gamma_spikes(self) -> list[Ints] | None:
+        if (band_hz := self.gamma_band_hz) is None:
+            return None
+        with threads() as each:
+            return each(
+                lambda row: preceded_by_gamma(
+                    self.data[row], self.spikes[row], self.timeline, band_hz[1]
+                ),
+                range(len(self.spikes)),
+            )
 
 
 def spike_marker(result: SpikesResult, recording: Recording, contacts: Contacts | None) -> Marker:
@@ -93,6 +126,7 @@ def _run(context: Context, params: SpikesParams) -> SpikesResult:
     order = sorted(range(len(found.channels)), key=lambda row: -len(found.spikes[row]))
     times_s = [timeline.times(samples).round(4).tolist() for samples in found.spikes]
     listed = sum(map(len, times_s)) <= _MAX_LISTED
+    gamma, per_min = found.gamma_spikes(), 60 / timeline.duration_s
     result = SpikesResult(
         frame=contacts.frame if contacts and context.has("recording") else None,
         channels=[
@@ -101,10 +135,13 @@ def _run(context: Context, params: SpikesParams) -> SpikesResult:
                 n_spikes=len(times_s[row]),
                 rate_per_min=60 * len(times_s[row]) / timeline.duration_s,
                 times_s=times_s[row] if listed else None,
+                n_gamma_spikes=len(gamma[row]) if gamma else None,
+                gamma_rate_per_min=len(gamma[row]) * per_min if gamma else None,
             )
             for row in order
         ],
         duration_s=timeline.duration_s,
+        gamma_band_hz=found.gamma_band_hz,
         warnings=found.warnings,
     )
     events = sorted(
@@ -117,8 +154,8 @@ def _run(context: Context, params: SpikesParams) -> SpikesResult:
     )
     write_tsv(
         context.artifact("rates.tsv"),
-        ["channel", "n_spikes", "rate_per_min"],
-        ((c.name, c.n_spikes, c.rate_per_min) for c in result.channels),
+        ["channel", *_RATES],
+        ((c.name, *(getattr(c, field) for field in _RATES)) for c in result.channels),
     )
     if context.has("recording"):
         context.progress(0.9, "Drawing the report")
@@ -132,7 +169,9 @@ def _in_channels(context: Context, params: SpikesParams) -> _Detected:
     context.progress(0.6, "Finding spikes")
     spikes = _detect(signals.data, signals.timeline, params)
     channels = marked_channels(signals.montage, recording, contacts)
-    return _Detected(channels, signals.data, signals.timeline, spikes, signals.warnings)
+    return _Detected(
+        channels, signals.data, signals.timeline, spikes, signals.warnings, signals.band_hz
+    )
 
 
 def _in_sources(context: Context, params: SpikesParams) -> _Detected:
@@ -144,7 +183,13 @@ def _in_sources(context: Context, params: SpikesParams) -> _Detected:
         marked = [sources.spikes.get(name, np.empty(0, int)) for name in names]
         spikes = [old if len(old) else new for old, new in zip(marked, spikes, strict=True)]
     channels = [MarkedChannel(name=name, recorded=[], position_mm=None) for name in names]
-    return _Detected(channels, data, sources.timeline, spikes, [])
+    return _Detected(channels, data, sources.timeline, spikes, [], _band_of(context.job("sources")))
+
+
+def _band_of(job: StoredJob) -> Sequence[float] | None:
+    """The filter of the job that first read the recording."""
+    earlier = job.inputs.get("sources")
+    return _band_of(earlier) if isinstance(earlier, StoredJob) else job.params.get("band_hz")
 
 
 def _detect(data: Floats, timeline: Timeline, params: SpikesParams) -> list[Ints]:
@@ -175,9 +220,17 @@ def _write_report(
         [found.spikes[row] for row in shown],
     )
     table = Table(
-        ["Channel", "Spikes", "Per minute"],
-        [[c.name, str(c.n_spikes), f"{c.rate_per_min:.1f}"] for c in spiking[: 2 * _MAX_SHOWN]],
-        (1, 2),
+        ["Channel", "Spikes", "Per minute", "After gamma, per minute"],
+        [
+            [
+                c.name,
+                str(c.n_spikes),
+                f"{c.rate_per_min:.1f}",
+                "–" if c.gamma_rate_per_min is None else f"{c.gamma_rate_per_min:.1f}",
+            ]
+            for c in spiking[: 2 * _MAX_SHOWN]
+        ],
+        (1, 2, 3),
         f"{counted(len(spiking), 'channel')} of {len(order)} had a spike; rates.tsv lists all. The "
         "detector also marks sharp artefacts, so check the traces.",
     )

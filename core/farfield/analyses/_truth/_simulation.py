@@ -10,19 +10,31 @@ from pydantic import Field
 from farfield._errors import InputError, LimitError
 from farfield._types import Answer, Floats, Given
 from farfield.analyses._context import Context
-from farfield.analyses._kind import AnatomyId, ElectrodesId, JobKind, RecordingId
+from farfield.analyses._kind import AnatomyId, ElectrodesId, JobId, JobKind, RecordingId
 from farfield.analyses._locations._locating import Millimetres
 from farfield.analyses._network import Point, to_mm
+from farfield.analyses._truth._borrowed import real_samples, spike_shapes
 from farfield.forward._analytic import Sphere
 from farfield.forward._patch import unit_vectors
 from farfield.forward._sensors import Sensors, meg_sensors
 from farfield.forward._shell import middle
 from farfield.io._recording import MEG, Recording
+from farfield.preprocessing._geometry import locate_montage
+from farfield.preprocessing._load import Signals
 from farfield.simulation._files import write_contacts
 from farfield.simulation._meg import MegScene, simulate_meg
 from farfield.simulation._meg_heads import HeadChoice, make_head
+from farfield.simulation._normal import Rhythm
 from farfield.simulation._scenarios import TIMING, frontal_places, mostly_tangential, places_between
-from farfield.simulation._seeg import Patch, Scene, Simulated, displace, simulate_seeg
+from farfield.simulation._seeg import (
+    Patch,
+    RealBackground,
+    Scene,
+    Simulated,
+    displace,
+    simulate_seeg,
+)
+from farfield.simulation._shapes import ShapeName, SpikeShapes
 
 TRUTH = "truth.npz"
 
@@ -34,11 +46,14 @@ _Triple = tuple[Millimetres, Millimetres, Millimetres]
 
 class SimulationInputs(Given):
     recording: RecordingId | None = None
-    """For MEG: a FIF whose sensors and head shape are used. Its samples are not."""
+    """For MEG: a FIF whose sensors and head shape are used. With `background` set to `recording`,
+    the MEG or SEEG whose samples the sources are added to."""
     anatomy: AnatomyId | None = None
     """For MEG: the head to simulate in."""
     electrodes: ElectrodesId | None = None
     """For SEEG: the implantation."""
+    sources: JobId | None = None
+    """A job that found a spiking source. Its real spikes then give the simulated ones' shapes."""
 
 
 class SimulatedSource(Given):
@@ -70,6 +85,14 @@ class SimulationParams(Given):
     """SEEG: a spike's peak on its best contact, over that contact's background."""
     artefacts: bool = True
     """A heart and blinks in MEG; mains and isolated bumps in SEEG."""
+    background: Literal["simulated", "recording"] = "simulated"
+    """`recording` takes the input's own samples, at their own rate and for up to `duration_s`."""
+    spike_shape: ShapeName | None = None
+    """Spikes, sharp waves or polyspikes that vary. By default all have one shape."""
+    rhythms: list[Rhythm] = Field([], max_length=16)
+    """Normal rhythms to add, each from a place of its own and as large as spikes."""
+    heartbeat: bool = False
+    """SEEG: add the heart's field."""
     seed: int = Field(0, ge=0, lt=2**32)
 
 
@@ -92,12 +115,15 @@ class SimulationResult(Answer):
 
 def _scenario(context: Context, params: SimulationParams) -> str:
     scenario = params.scenario or ("seeg" if context.has("electrodes") else "sim2")
-    needed, others = "recording", ["electrodes", "amplitude_sd"]
+    needed, others = ["recording"], ["electrodes", "amplitude_sd", "heartbeat"]
     if scenario == "seeg":
-        needed, others = "electrodes", ["recording", "anatomy", "snr_db", "head"]
+        needed, others = ["electrodes"], ["anatomy", "snr_db", "head"]
+        (needed if params.background == "recording" else others).append("recording")
     changed = params.model_dump(exclude_defaults=True)
-    if not context.has(needed):
-        raise InputError(f"The scenario '{scenario}' needs the input '{needed}'. Add its id.")
+    if missing := [role for role in needed if not context.has(role)]:
+        raise InputError(f"The scenario '{scenario}' needs the input '{missing[0]}'. Add its id.")
+    if params.spike_shape and context.has("sources"):
+        raise InputError("Give either spike_shape or the input 'sources', not both.")
     if unused := [name for name in others if context.has(name) or name in changed]:
         raise InputError(
             f"The scenario '{scenario}' does not take {', '.join(unused)}. Leave that out."
@@ -124,7 +150,8 @@ def _check(context: Context, params: SimulationParams) -> None:
     count = len(context.contacts().names if scenario == "seeg" else _array(context)[1])
     if count < _FEWEST_CONTACTS:
         raise InputError(f"A simulation takes {_FEWEST_CONTACTS} sensors, and there are {count}.")
-    if count * params.duration_s * params.sfreq_hz > _MOST_VALUES:
+    sfreq_hz = context.recording().sfreq_hz if params.background == "recording" else params.sfreq_hz
+    if count * params.duration_s * sfreq_hz > _MOST_VALUES:
         raise LimitError(
             f"The recording would hold over {_MOST_VALUES:,} values. Lower duration_s or sfreq_hz."
         )
@@ -143,7 +170,9 @@ def _places(wanted: list[SimulatedSource], usual: Floats) -> Floats:
     return np.reshape(given, (-1, 3))
 
 
-def _patches(wanted: list[SimulatedSource], places: Floats, usual: Floats) -> list[Patch]:
+def _patches(
+    wanted: list[SimulatedSource], places: Floats, usual: Floats, shapes: SpikeShapes | None
+) -> list[Patch]:
     return [
         Patch(
             place,
@@ -151,6 +180,7 @@ def _patches(wanted: list[SimulatedSource], places: Floats, usual: Floats) -> li
             radius=one.radius_mm / 1e3,
             delay_s=one.delay_ms / 1e3,
             share=one.probability,
+            shapes=shapes,
         )
         for one, place, default in zip(wanted, places, usual, strict=True)
         for axis in [np.array(one.orientation or default, float)]
@@ -165,6 +195,13 @@ def _check_inside(depths: Floats, wanted: list[SimulatedSource], frame: str) -> 
         )
 
 
+def _as_long_as(params: SimulationParams, real: Signals) -> SimulationParams:
+    timeline = real.timeline
+    return params.model_copy(
+        update={"duration_s": timeline.duration_s, "sfreq_hz": timeline.sfreq_hz}
+    )
+
+
 def _meg(
     context: Context, params: SimulationParams, scenario: str
 ) -> tuple[mne.Info, str, list[Patch], Simulated]:
@@ -176,7 +213,16 @@ def _meg(
     head, wanted = make_head(sensors, kinds, params.head, params.seed), _wanted(scenario, params)
     places = _places(wanted, frontal_places(head.skull, 3, rng))
     _check_inside(head.skull.depth(places), wanted, sensors.frame)
-    patches = _patches(wanted, places, mostly_tangential(places, head.skull.centre, rng))
+    patches = _patches(
+        wanted,
+        places,
+        mostly_tangential(places, head.skull.centre, rng),
+        spike_shapes(context, params.spike_shape, params.seed),
+    )
+    real = None
+    if params.background == "recording":
+        real = real_samples(recording, None, params.duration_s, names)
+        params = _as_long_as(params, real)
     snr_db = (0 if scenario == "sim1" else -5) if params.snr_db is None else params.snr_db
     scene = MegScene(
         params.duration_s,
@@ -184,9 +230,10 @@ def _meg(
         snr_db,
         params.rate_hz,
         params.jitter_ms / 1e3,
-        params.artefacts,
+        params.artefacts and real is None,
+        rhythms=tuple(params.rhythms),
     )
-    simulated = simulate_meg(head, patches, scene, params.seed)
+    simulated = simulate_meg(head, patches, scene, params.seed, real.data if real else None)
     # The references of a compensated system stay, empty, since its forward model needs them.
     rows = mne.pick_types(recording.info, meg=True, ref_meg=True, exclude=())
     info = mne.pick_info(recording.info, rows, verbose="error")
@@ -211,17 +258,36 @@ def _seeg(
     _check_inside(head.radius - np.linalg.norm(places - centre, axis=1), wanted, contacts.frame)
     patches = [
         replace(patch, amplitude_sd=params.amplitude_sd)
-        for patch in _patches(wanted, places, unit_vectors(len(places), rng))
+        for patch in _patches(
+            wanted,
+            places,
+            unit_vectors(len(places), rng),
+            spike_shapes(context, params.spike_shape, params.seed),
+        )
     ]
+    names, real, located = contacts.names, None, contacts
+    if params.background == "recording":
+        signals = real_samples(context.recording(), contacts, params.duration_s)
+        geometry = locate_montage(signals.montage, context.recording(), contacts)
+        names = tuple(signals.montage.names[row] for row in geometry.rows)
+        real, located = (
+            RealBackground(signals.data[geometry.rows], geometry.matrix),
+            geometry.contacts,
+        )
+        params = _as_long_as(params, signals)
     scene = Scene(
-        params.duration_s, params.sfreq_hz, params.rate_hz, jitter_s=params.jitter_ms / 1e3
+        params.duration_s,
+        params.sfreq_hz,
+        params.rate_hz,
+        jitter_s=params.jitter_ms / 1e3,
+        rhythms=tuple(params.rhythms),
+        heartbeat=params.heartbeat,
     )
     scene = scene if params.artefacts else replace(scene, n_artefacts=0, mains_hz=None)
-    simulated = simulate_seeg(
-        head, displace(contacts.positions, scene, rng), patches, scene, params.seed
-    )
+    true = displace(located.positions, scene, rng)
+    simulated = simulate_seeg(head, true, patches, scene, params.seed, real)
     write_contacts(context.artifact(_ELECTRODES), contacts)
-    info = mne.create_info(list(contacts.names), params.sfreq_hz, "seeg")
+    info = mne.create_info(list(names), params.sfreq_hz, "seeg")
     return info, contacts.frame, patches, simulated
 
 
@@ -241,7 +307,7 @@ def _run(context: Context, params: SimulationParams) -> SimulationResult:
     np.savez(
         context.artifact(TRUTH),
         courses=simulated.courses.astype(np.float32),
-        sfreq_hz=params.sfreq_hz,
+        sfreq_hz=info["sfreq"],
     )
     sources = [
         TrueSource(

@@ -20,12 +20,17 @@ function placeOf(source, frame) {
   return `${name} lies ${where}. Its location is ${reliability}, ${radius}.`;
 }
 
-function roleOf({ name, response }, links) {
+function roleOf({ name, response }, links, { leader }) {
   if (response) return `It is the strongest, and peaks at ${Math.round(response.latency_ms)} ms.`;
+  if (leader === null) return links.length > 0 && "No source is shown to lead the others.";
   const led = links.filter((link) => link.source === name && link.direction);
   const lags = led.map((link) => `${link.target} by ${Math.round(link.lag_ms)} ms`);
   return led.length > 0 && `It leads ${lags.join(", ")}.`;
 }
+
+const doubtful = ({ candidates }) =>
+  candidates?.length > 0 &&
+  `${count(candidates.length, "candidate")} may or may not be epileptic: accept one to count it.`;
 
 function nothing({ job, result }) {
   if (job.params.components?.length === 0) {
@@ -40,10 +45,11 @@ function nothing({ job, result }) {
     return [title, "plain", "They are the signals at the points that you gave, with no verdict."];
   }
   return [
-    "No source found",
+    "No epileptic source found",
     "plain",
-    `Nothing passed as an epileptic source. ${NOT_RULED_OUT}`,
-    "It may have been silent, faint or far from the sensors. Look through the components.",
+    `Nothing was judged epileptic. ${NOT_RULED_OUT}`,
+    "It may have been silent, faint or far from the sensors.",
+    doubtful(result),
   ];
 }
 
@@ -59,8 +65,9 @@ function located(study) {
     `${found}, ${reliable || "none"} reliably located`,
     TONES[first.reliability],
     placeOf(first, result.frame),
-    roleOf(first, links),
+    roleOf(first, links, result),
     first.same_as && `Both methods found it: it is also ${first.same_as}.`,
+    doubtful(result),
   ];
 }
 

@@ -27,7 +27,7 @@ export function cardPlots(study, { name, map, wave, spectrum }) {
 }
 
 function componentCard(study, card) {
-  const source = study.source(card.name);
+  const source = study.source(card.name) ?? study.candidate(card.name);
   const onclick = (event) => event.target.closest("button") || study.select(card.name);
   const element = h(
     "article",
@@ -105,6 +105,7 @@ export function componentsTab(study) {
   };
   const first = study.cards.filter((card) => card.chosen || card.proposed);
   const others = study.cards.filter((card) => !first.includes(card));
+  others.sort((a, b) => (b.label === "doubtful") - (a.label === "doubtful"));
   first.sort((a, b) => rank(a) - rank(b));
   const inVolts = study.cards.some(({ wave }) => wave?.unit === "uv");
   const hasDiscs = study.review.channels.some(({ disc }) => disc);

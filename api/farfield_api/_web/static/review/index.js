@@ -30,12 +30,13 @@ export const canReview = (job) => KINDS.includes(job.kind);
 
 /** Those that have something to show, as `[key, title, draw]`. */
 function tabsOf(study) {
-  const { job, sources, cards } = study;
+  const { job, sources, candidates, cards } = study;
+  const located = sources.length + candidates.length;
   const isNetwork = job.kind.endsWith("-network") && sources.length > 1;
   return [
-    sources.length && ["sources", "Sources", sourcesTab],
+    located && ["sources", sources.length ? "Sources" : "Candidates", sourcesTab],
     cards.length && ["components", "Components", componentsTab],
-    !sources.length && job.inputs.electrodes && ["contacts", "Contacts", sourcesTab],
+    !located && job.inputs.electrodes && ["contacts", "Contacts", sourcesTab],
     isNetwork && ["network", "Network", networkTab],
     traceSets(study).length && ["traces", "Traces", tracesTab],
   ].filter(Boolean);

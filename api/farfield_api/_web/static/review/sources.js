@@ -14,9 +14,17 @@ const METHODS = { ica: "ICA", lcmv: "Beamformer" };
 const placed = (words) => (source) =>
   words(source) && h(source.reliability === "unreliable" ? "s" : "span", {}, words(source));
 
+function chance(probability) {
+  if (probability === null || probability === undefined) return null;
+  if (probability > 0.99) return ">99%";
+  return probability < 0.01 ? "<1%" : `${Math.round(probability * 100)}%`;
+}
+
 /** As `[heading, cell]`. A column is left out if no source has a value for it. */
 const columnsOf = (study) => [
   ["Source", ({ name }) => picker(study, name)],
+  ["Epileptic", ({ probability }) => chance(probability)],
+  ["Components", ({ components }) => components?.length > 1 && components.join(", ")],
   ["Location", (source) => verdict(source)],
   ["Side", (source) => source.reliability !== "unreliable" && side(source, study.result.frame)],
   ["x, y, z (mm)", placed((source) => coordinates(source.position_mm))],
@@ -37,18 +45,18 @@ const followers = ({ links }, name) =>
     .map((link) => link.target)
     .join(", ");
 
-function sourceTable(study) {
+function sourceTable(study, title, sources) {
   const columns = columnsOf(study)
-    .map(([heading, cell]) => [heading, study.sources.map(cell)])
+    .map(([heading, cell]) => [heading, sources.map(cell)])
     .filter(([, cells]) => cells.some(Boolean));
-  const rows = study.sources.map((_, row) => columns.map(([, cells]) => cells[row] || "–"));
+  const rows = sources.map((_, row) => columns.map(([, cells]) => cells[row] || "–"));
   const element = table(
-    "Sources",
+    title,
     columns.map(([heading]) => heading),
     rows,
   );
   element.querySelectorAll("tbody tr").forEach((row, k) => {
-    const { name } = study.sources[k];
+    const { name } = sources[k];
     row.addEventListener("click", (event) => event.target.closest("button") || study.select(name));
     study.watch(() => row.classList.toggle("selected", study.selected === name));
   });
@@ -68,9 +76,9 @@ function reasons({ reasons, second_dipole: second }) {
 }
 
 function detail(study, name) {
-  const [source, card] = [study.source(name), study.card(name)];
+  const [source, card] = [study.source(name) ?? study.candidate(name), study.card(name)];
   const title = source
-    ? `${capital(source.reliability)} location of ${name}`
+    ? `${capital(source.reliability)} location of ${study.candidate(name) ? "candidate " : ""}${name}`
     : `${name} is not located`;
   return h(
     "section",
@@ -91,5 +99,13 @@ export function sourcesTab(study) {
     if (name && !details.has(name)) details.set(name, detail(study, name));
     fill(slot, details.get(name));
   });
-  return [study.sources.length > 0 && sourceTable(study), brainView(study), slot];
+  const { sources, candidates } = study;
+  const doubtful = candidates.length > 0 && [
+    h("h2", {}, "Candidates"),
+    h("p", { class: "muted" }, "Normal brain gives such candidates too. They are not findings."),
+    sourceTable(study, "Candidates", candidates),
+  ];
+  return sources.length
+    ? [sourceTable(study, "Sources", sources), brainView(study), doubtful, slot]
+    : [doubtful, slot, brainView(study)];
 }

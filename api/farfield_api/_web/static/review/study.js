@@ -22,18 +22,20 @@ export class Study {
   constructor({ job, result, review, signal, canEdit }) {
     Object.assign(this, { job, result, review, signal });
     this.sources = result.sources ?? [];
+    this.candidates = result.candidates ?? [];
     this.links = result.links ?? [];
     this.cards = review.components;
     this.canChoose = canEdit && (job.kind !== "localization" || "sources" in job.inputs);
     this.#colours = coloursOf(this.sources);
     const { source, change = "" } = query();
-    const first = this.sources[0] ?? this.cards.find((card) => card.chosen);
+    const first = this.sources[0] ?? this.candidates[0] ?? this.cards.find((card) => card.chosen);
     this.selected = (this.source(source) ?? this.card(source) ?? first)?.name;
     /** The components whose choice the reviewer has turned round. */
     this.changed = new Set(change.split(",").filter((name) => this.canChoose && this.card(name)));
   }
 
   source = (name) => this.sources.find((source) => source.name === name);
+  candidate = (name) => this.candidates.find((candidate) => candidate.name === name);
   card = (name) => this.cards.find((card) => card.name === name);
   colour = (name) => this.#colours.get(name) ?? "var(--ink)";
 

@@ -1,0 +1,1 @@
+"""Studies on real recordings: normal SEEG, with and without real spikes added."""

@@ -1,0 +1,151 @@
+"""What an epileptologist looks for in a source's events, as numbers.
+
+The measures follow the usual criteria of a discharge (Kane 2017): it is sharp, it interrupts its
+background, and a slow wave follows. They are ratios within one time course, so the same ones serve
+SEEG, MEG and scalp EEG.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.stats import trim_mean
+
+from farfield._types import Floats, Ints
+from farfield.detection._trains import epochs, onto_crests
+from farfield.detection._transients import BandPasses, Transients, find_transients
+from farfield.preprocessing._timeline import Timeline
+
+FEWEST_SPIKES = 5
+SLOWEST_HZ = 60.0
+SHORTEST_S = 3.0
+
+# Corners of the filters: for a spike, for its slow wave, for both, and for a step.
+_SHARP_HZ, _SLOW_HZ = (5, 10, 42, 49), (0.3, 1, 4, 7)
+_WHOLE_HZ, _WIDE_HZ = (0.3, 1, 42, 49), (0.3, 1, 70, 80)
+# This many events of a minute are judged. The number grows as the root of the duration: a long
+# normal recording has larger waves to offer, but a real focus may fire only now and then.
+_JUDGED_IN_A_MINUTE = 8
+# A spike is over half as prominent as the judged ones, and beyond nearly all peaks of noise.
+_SPIKE_SHARE, _SPIKE_SD = 0.55, 3.6
+_CLEAR_SD = (4.5, 8.5)  # from the highest peaks of noise to where an event counts in full
+_PULSE_S = (0.4, 1.5)  # 40 to 150 beats a minute
+_PULSE_TOLERANCE = 0.15  # a resting heart varies less from its usual interval
+_FEWEST_BEATS = 15
+_STEP_S = 0.005
+_WITH_A_FIELD = 0.85  # a step seen on several contacts may be a very sharp spike
+_ONE_CONTACT = 0.85  # of a map's energy on two channels, since a bipolar montage doubles a pop
+
+
+@dataclass(frozen=True)
+class Measures:
+    """Of the most prominent events. Sizes are natural logarithms of ratios."""
+
+    events: Ints
+    """The samples of the events that were measured."""
+    spikes: Ints
+    """The samples of all events of about their prominence, at their peaks."""
+    polarity: int
+    """1 where most peak upward, and otherwise -1."""
+    prominence: float
+    """Their height over the SD of their background."""
+    interruption: float
+    """Their height over the RMS of the 200 ms before. Low for the crests of a rhythm."""
+    abundance: float
+    """How many more events stand clear of the background, weighted by how far."""
+    unevenness: float
+    """The largest wave over them. High where one or two isolated waves make a component."""
+    slow_wave: float
+    """Activity under 5 Hz after them, over that before them."""
+    likeness: float
+    """The correlation of each with the sum of the others."""
+    bluntness: float
+    """Their height under 5 Hz, over that above 8 Hz. High for sleep waves and blinks."""
+    pulse: float
+    """The share of their intervals that are as regular as a heart's."""
+    pop: float
+    """The share of their height that is gained in 5 ms. Less where the map has a field."""
+
+
+def _typical(values: Floats) -> float:
+    """The mean of the middle half, which one or two artefacts cannot move."""
+    return float(trim_mean(values, 0.25))
+
+
+def _rms(waves: Floats) -> Floats:
+    return np.sqrt(np.mean(np.square(waves, dtype=float), axis=1)) + 1e-30
+
+
+def _likeness(waves: Floats) -> Floats:
+    shapes = waves - waves.mean(axis=1, keepdims=True)
+    shapes = shapes / _rms(shapes)[:, None]
+    others = shapes.sum(axis=0) - shapes
+    return np.mean(shapes * others, axis=1) / _rms(others)
+
+
+def pulse_share(samples: Ints, sfreq_hz: float) -> float:
+    """The share of the intervals between events that a heart could have made."""
+    if len(samples) < _FEWEST_BEATS:
+        return 0.0
+    intervals_s = np.diff(samples) / sfreq_hz
+    if not _PULSE_S[0] < (usual_s := np.median(intervals_s)) < _PULSE_S[1]:
+        return 0.0
+    return float(np.mean(np.abs(intervals_s / usual_s - 1) < _PULSE_TOLERANCE))
+
+
+def is_on_one_contact(pattern: Floats) -> bool:
+    energy = np.sort(np.square(pattern, dtype=float))
+    return bool(energy[-2:].sum() > _ONE_CONTACT * energy.sum())
+
+
+def _spikes(found: Transients, count: int, sfreq_hz: float) -> tuple[Ints, int]:
+    """The prominent transients, each moved to its peak of the prevailing polarity."""
+    least = max(_SPIKE_SHARE * float(np.median(found.prominences[:count])), _SPIKE_SD)
+    marks, course = found.samples[found.prominences > least], found.analytic.real
+    waves = epochs(course, found.samples[:count], int(0.04 * sfreq_hz))
+    polarity = -1 if np.median(waves.max(axis=1) + waves.min(axis=1)) < 0 else 1
+    return onto_crests(polarity * course, marks, sfreq_hz), polarity
+
+
+def measure(course: Floats, pattern: Floats, timeline: Timeline) -> Measures | None:
+    """Measure the events of a time course whose map is `pattern`.
+
+    Gives `None` for a course that is too short or too slow to hold several spikes.
+    """
+    sfreq_hz = timeline.sfreq_hz
+    if sfreq_hz < SLOWEST_HZ or timeline.duration_s < SHORTEST_S:
+        return None
+    count = max(FEWEST_SPIKES, round(_JUDGED_IN_A_MINUTE * np.sqrt(timeline.duration_s / 60)))
+    bands = BandPasses(course, timeline)
+    found = find_transients(course, bands, timeline, count)
+    if len(found.samples) <= count:
+        return None
+    events, prominences = found.samples[:count], found.prominences
+
+    def cut(values: Floats, start_s: float, stop_s: float) -> Floats:
+        offsets = np.arange(round(start_s * sfreq_hz), round(stop_s * sfreq_hz) + 1)
+        return values[np.clip(events[:, None] + offsets, 0, len(values) - 1)]
+
+    sharp, slow = bands.between(_SHARP_HZ), bands.between(_SLOW_HZ).real
+    heights = cut(np.abs(sharp), -0.04, 0.04).max(axis=1) + 1e-30
+    waves = cut(bands.between(_WIDE_HZ).real, -0.06, 0.06)
+    steps = (
+        np.abs(np.diff(waves)).max(axis=1) * sfreq_hz * _STEP_S / (np.ptp(waves, axis=1) + 1e-30)
+    )
+    spikes, polarity = _spikes(found, count, sfreq_hz)
+    clear = np.clip(prominences[: 6 * count] - _CLEAR_SD[0], 0, _CLEAR_SD[1] - _CLEAR_SD[0])
+    sizes = np.abs(found.analytic[found.samples])
+    largest = np.sort(sizes)[-max(1, count // _JUDGED_IN_A_MINUTE)]
+    return Measures(
+        events=events,
+        spikes=spikes,
+        polarity=polarity,
+        prominence=_typical(np.log(prominences[:count])),
+        interruption=_typical(np.log(heights / _rms(cut(sharp.real, -0.2, -0.06)))),
+        abundance=float(np.log1p(clear.sum() * _JUDGED_IN_A_MINUTE / count)),
+        unevenness=float(np.log(largest / np.median(sizes[:count]))),
+        slow_wave=_typical(np.log(_rms(cut(slow, 0, 0.4)) / _rms(cut(slow, -0.55, -0.15)))),
+        likeness=_typical(_likeness(cut(bands.between(_WHOLE_HZ).real, -0.1, 0.3))),
+        bluntness=_typical(np.log(np.abs(cut(slow, -0.05, 0.05)).max(axis=1) / heights + 1e-30)),
+        pulse=pulse_share(spikes, sfreq_hz),
+        pop=_typical(steps) * (1 if is_on_one_contact(pattern) else _WITH_A_FIELD),
+    )
