@@ -8,7 +8,7 @@ import pytest
 from PIL import Image
 
 from farfield._sources import Sources
-from farfield.analyses._network import Link, Network, RankedSource
+from farfield.analyses._network import Link, RankedSource, SpikeNetwork
 from farfield.preprocessing._timeline import Timeline
 from farfield.report._network import render_network
 from farfield.report._outline import template_outline
@@ -61,7 +61,7 @@ def render(names, contacts, text="plain"):
     ]
     html = render_network(
         title=text,
-        network=Network(
+        network=SpikeNetwork(
             frame=contacts.frame, sources=ranked, links=links, steps={}, warnings=[text]
         ),
         sources=Sources(names, courses, timeline, names, spikes, contacts.names, maps),
@@ -93,7 +93,7 @@ def test_the_page_is_self_contained_and_users_text_stays_text():
 
 def test_none_found_in_an_unknown_frame():
     page = render((), replace(demo_contacts(), frame="unknown"))
-    assert "No source found" in page.text
+    assert "No epileptic source found" in page.text
     assert "the coordinate file's own" in page.text
     assert "table" not in page.tags
     assert "Jane Roe" not in page.text

@@ -16,6 +16,7 @@ _RADIUS_FLOOR = 0.0015
 POOR_FIT = 2.5
 _TWO_MUST_GAIN = 2.5
 _TWO_APART = 0.012
+_FEWEST_FOR_TWO = 24  # signals; two dipoles have twelve unknowns, and would fit any map of fewer
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,8 @@ def _two_dipoles(
 def locate(model: Model, measured: MeasuredMap, seed: int = 0) -> Location:
     rng = np.random.default_rng(seed)
     single = fit_dipole(model, measured, rng)
-    poor = model.weighting == "errors" and single.misfit > POOR_FIT
+    can_tell = model.weighting == "errors" and len(measured.values) >= _FEWEST_FOR_TWO
+    poor = can_tell and single.misfit > POOR_FIT
     if poor:  # then no set of single dipoles holds the truth, and their mean is no better
         model = replace(model, can_be_ambiguous=False)
     if poor and (pair := _two_dipoles(model, measured, single, rng)):
