@@ -19,10 +19,17 @@ SPIKES = np.cumsum(np.random.default_rng(0).integers(200, 900, 40))
 HEIGHTS, OTHER_HEIGHTS = np.random.default_rng(1).lognormal(0, 0.2, (2, 40))
 
 
-def phase(x_mm, spikes=SPIKES + 6, heights=HEIGHTS, is_dipole=True):
+def phase(x_mm, spikes=SPIKES + 6, heights=HEIGHTS, is_dipole=True, channel=None):
     course = np.zeros(40_000)
     course[spikes] = heights
-    return Phase(np.array([x_mm / 1e3, 0, 0]), 0.004, is_dipole, course, spikes)
+    return Phase(
+        np.array([x_mm / 1e3, 0, 0]),
+        0.004,
+        is_dipole,
+        np.eye(70)[x_mm if channel is None else channel],
+        course,
+        spikes,
+    )
 
 
 @pytest.mark.parametrize(
@@ -33,9 +40,18 @@ def phase(x_mm, spikes=SPIKES + 6, heights=HEIGHTS, is_dipole=True):
         ([phase(22)], [[0], [1]]),
         ([phase(22, is_dipole=False)], [[0, 1]]),
         ([phase(22, heights=OTHER_HEIGHTS, is_dipole=False)], [[0], [1]]),
+        ([phase(30, heights=OTHER_HEIGHTS, is_dipole=False, channel=0)], [[0, 1]]),
         ([phase(-4), phase(22), phase(60)], [[0, 1, 2], [3]]),
     ],
-    ids=["next", "not together", "two dipoles", "wide", "own heights", "three phases"],
+    ids=[
+        "next",
+        "not together",
+        "two dipoles",
+        "wide",
+        "own heights",
+        "same contacts",
+        "three phases",
+    ],
 )
 def test_phases_of_one_spike_are_joined_and_distinct_foci_are_not(others, groups):
     assert group_phases([phase(0, SPIKES), *others], RATE) == groups

@@ -48,7 +48,7 @@ def test_params_are_json_or_text_and_may_be_nested():
 def test_analyze_on_a_server_finds_no_source_in_noise(analyze, tmp_path):
     outcome = analyze("--frame", "mni", "--unit", "mm", "--report", "out.html")
     assert outcome.returncode == 0, outcome.stderr
-    assert "No source was found." in outcome.stdout
+    assert "No epileptic source was found." in outcome.stdout
     assert "<html" in (tmp_path / "out.html").read_text()
 
 

@@ -12,13 +12,15 @@ from scipy import signal
 from farfield._types import Floats, Ints
 from farfield.detection._janca import analytic_signal
 from farfield.detection._measures import FEWEST_SPIKES
-from farfield.detection._trains import around, crests, epochs, robust_sd
+from farfield.detection._trains import APART_S, around, crests, epochs, robust_sd
 from farfield.preprocessing._timeline import Timeline
 
 _LOW_SD = 3.0
 _SPIKE_SD = 3.3
 _CAP_SD = 12.0
-_SOME_RINGING = 0.2
+# The mean spike's second highest crest over its peak, which is near 1 for a rhythm.
+_SOME_RINGING, _MUCH_RINGING = 0.2, 0.6
+_IN_A_BURST_S = 0.3
 
 
 @dataclass(frozen=True)
@@ -26,8 +28,8 @@ class Spiking:
     direction: Floats
     """A unit filter on the spike band."""
     spikes: Ints
-    ringing: float
-    """The mean spike's second highest crest over its peak: near 1 for a rhythm."""
+    is_rhythm: bool
+    """Whether the peaks ring, or come in bursts."""
     evidence: float
     """The excess of high peaks, over what chance allows. Above 1 is significant."""
     independence: float
@@ -101,6 +103,14 @@ def _ringing(course: Floats, spikes: Ints, sfreq_hz: float) -> float:
     return float(beside.max(initial=0) / max(mean[half], 1e-30))
 
 
+def _is_in_bursts(spikes: Ints, timeline: Timeline) -> bool:
+    """Whether clearly more peaks follow closely on another than at random times would."""
+    if len(spikes) < FEWEST_SPIKES:
+        return False
+    chance = 1 - np.exp(-(_IN_A_BURST_S - APART_S) * len(spikes) / timeline.duration_s)
+    return bool(np.mean(np.diff(spikes) < _IN_A_BURST_S * timeline.sfreq_hz) > 0.05 + 1.5 * chance)
+
+
 def _is_one_sided(course: Floats, count: int, timeline: Timeline) -> bool:
     """Whether the largest transients, of any sign, peak at one phase (Rayleigh's test)."""
     if count < FEWEST_SPIKES:
@@ -131,6 +141,7 @@ def weigh(
     evidence = float((peaks.excess.sum() - expected) / max(luck, mirror.sum()))
     if ringing > _SOME_RINGING:  # short bursts of a rhythm can pass for spikes
         evidence /= 3
+    is_rhythm = ringing > _MUCH_RINGING or _is_in_bursts(spikes, timeline)
     borderline = np.sum(np.abs(peaks.heights - peaks.threshold) < 0.3) / 0.6
     echo = borderline / max(peaks.heights[peaks.heights > peaks.threshold].sum(), 1)
-    return Spiking(direction, spikes, ringing, evidence, max(float(1 - echo), 0.15))
+    return Spiking(direction, spikes, is_rhythm, evidence, max(float(1 - echo), 0.15))

@@ -97,13 +97,24 @@ def is_on_one_contact(pattern: Floats) -> bool:
     return bool(energy[-2:].sum() > _ONE_CONTACT * energy.sum())
 
 
-def _spikes(found: Transients, count: int, sfreq_hz: float) -> tuple[Ints, int]:
-    """The prominent transients, each moved to its peak of the prevailing polarity."""
-    least = max(_SPIKE_SHARE * float(np.median(found.prominences[:count])), _SPIKE_SD)
-    marks, course = found.samples[found.prominences > least], found.analytic.real
+def _spikes(found: Transients, count: int, sfreq_hz: float) -> tuple[Ints, Ints, int]:
+    """The prominent transients, all spikes, and their prevailing polarity. Each is at its peak.
+
+    In a run of spikes each lowers its neighbours' prominence, so there their size decides.
+    """
+    course, sizes = found.analytic.real, np.abs(found.analytic[found.samples])
+    is_prominent, is_large = (
+        (values > _SPIKE_SHARE * np.median(values[:count])) & (found.prominences > _SPIKE_SD)
+        for values in (found.prominences, sizes)
+    )
+    is_spike = is_prominent | (is_large & (is_prominent.sum() >= FEWEST_SPIKES))
     waves = epochs(course, found.samples[:count], int(0.04 * sfreq_hz))
     polarity = -1 if np.median(waves.max(axis=1) + waves.min(axis=1)) < 0 else 1
-    return onto_crests(polarity * course, marks, sfreq_hz), polarity
+    prominent, spikes = (
+        onto_crests(polarity * course, found.samples[kept], sfreq_hz)
+        for kept in (is_prominent, is_spike)
+    )
+    return prominent, spikes, polarity
 
 
 def measure(course: Floats, pattern: Floats, timeline: Timeline) -> Measures | None:
@@ -131,7 +142,7 @@ def measure(course: Floats, pattern: Floats, timeline: Timeline) -> Measures | N
     steps = (
         np.abs(np.diff(waves)).max(axis=1) * sfreq_hz * _STEP_S / (np.ptp(waves, axis=1) + 1e-30)
     )
-    spikes, polarity = _spikes(found, count, sfreq_hz)
+    prominent, spikes, polarity = _spikes(found, count, sfreq_hz)
     clear = np.clip(prominences[: 6 * count] - _CLEAR_SD[0], 0, _CLEAR_SD[1] - _CLEAR_SD[0])
     sizes = np.abs(found.analytic[found.samples])
     largest = np.sort(sizes)[-max(1, count // _JUDGED_IN_A_MINUTE)]
@@ -146,6 +157,6 @@ def measure(course: Floats, pattern: Floats, timeline: Timeline) -> Measures | N
         slow_wave=_typical(np.log(_rms(cut(slow, 0, 0.4)) / _rms(cut(slow, -0.55, -0.15)))),
         likeness=_typical(_likeness(cut(bands.between(_WHOLE_HZ).real, -0.1, 0.3))),
         bluntness=_typical(np.log(np.abs(cut(slow, -0.05, 0.05)).max(axis=1) / heights + 1e-30)),
-        pulse=pulse_share(spikes, sfreq_hz),
+        pulse=pulse_share(prominent, sfreq_hz),
         pop=_typical(steps) * (1 if is_on_one_contact(pattern) else _WITH_A_FIELD),
     )

@@ -20,6 +20,7 @@ from farfield._types import Floats, Ints
 _SAME_PLACE, _NEIGHBOURING, _ONE_PATCH = 0.007, 0.014, 0.026
 _LONGEST_LAG_S = 0.3  # from a spike to its slow wave
 _LAG_TOLERANCE_S = 0.025
+_SAME_CHANNELS = 0.4  # of the power of each map
 _TOGETHER = 0.5  # of the rarer source's spikes
 _IN_PROPORTION = 0.45  # a correlation of heights that chance seldom gives to 20 spikes
 _FEWEST_PAIRS = 8
@@ -33,6 +34,8 @@ class Phase:
     """How far off the position may be, in metres."""
     is_dipole: bool
     """Whether one dipole explains its map."""
+    values: Floats
+    """Its map."""
     course: Floats
     spikes: Ints
 
@@ -61,16 +64,27 @@ def _timing(one: Phase, other: Phase, sfreq_hz: float) -> tuple[bool, bool]:
     return True, bool(varied and np.corrcoef(heights)[0, 1] > _IN_PROPORTION)
 
 
+def _overlap(one: Phase, other: Phase) -> bool:
+    """Whether two maps have most of their power on the same channels."""
+    powers = np.square([one.values - np.median(one.values), other.values - np.median(other.values)])
+    shares = powers / (powers.sum(axis=1, keepdims=True) + 1e-60)
+    return bool(shares.min(axis=0).sum() > _SAME_CHANNELS)
+
+
 def group_phases(phases: Sequence[Phase], sfreq_hz: float) -> list[list[int]]:
     """The indices of each focus's sources, in the order of its first."""
     foci, farther = DisjointSet(range(len(phases))), []
     for (i, one), (j, other) in combinations(enumerate(phases), 2):
         distance = np.linalg.norm(one.position - other.position)
-        # Positions that are too loose to tell apart count as neighbours.
+        # Positions that are too loose to tell apart count as neighbours. So do sources on the same
+        # contacts of which one is no dipole, for then its position says little.
         near = np.clip(max(one.radius, other.radius), _NEIGHBOURING, _ONE_PATCH)
-        if distance < _ONE_PATCH:
+        is_near = distance < near or (
+            not (one.is_dipole and other.is_dipole) and _overlap(one, other)
+        )
+        if is_near or distance < _ONE_PATCH:
             together, in_proportion = _timing(one, other, sfreq_hz)
-            if distance < _SAME_PLACE or (together and distance < near):
+            if distance < _SAME_PLACE or (together and is_near):
                 foci.merge(i, j)
             elif in_proportion:
                 farther.append((i, j))

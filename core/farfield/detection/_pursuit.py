@@ -33,7 +33,6 @@ _CLEAR = 0.85
 _SAME_DIRECTION = 0.3  # the cosine above which two filters hear one source
 _CERTAIN = 3.0  # past these log odds, the filter that shows most spikes is the better
 _MOST_FAINT = 2  # normal brain has many faint trains, so only the clearest are worth a look
-_MOST_RINGING = 0.6
 _OWN_S = 0.1  # a filter fitted to a peak raises the course this far around it
 
 
@@ -46,9 +45,7 @@ class Found:
     def is_faint_train(self) -> bool:
         """Whether its peaks are too many for chance, and not those of a rhythm."""
         one = self.spiking
-        return (
-            one.evidence > 1 and one.ringing <= _MOST_RINGING and len(one.spikes) >= FEWEST_SPIKES
-        )
+        return one.evidence > 1 and not one.is_rhythm and len(one.spikes) >= FEWEST_SPIKES
 
     @property
     def is_probable(self) -> bool:

@@ -6,7 +6,7 @@ from scipy import signal
 from farfield._types import Floats, Ints
 from farfield.preprocessing._timeline import Timeline
 
-_APART_S = 0.12  # nearer peaks are one spike (Janca 2015)
+APART_S = 0.12  # nearer peaks are one spike (Janca 2015)
 _EDGE_S = 0.25  # filters ring this far into a piece
 
 
@@ -30,7 +30,7 @@ def epochs(course: Floats, samples: Ints, half: int) -> Floats:
 
 def crests(course: Floats, height: float, timeline: Timeline) -> Ints:
     """The upward peaks above `height` that are clear of filter edges."""
-    apart, edge = max(1, _APART_S * timeline.sfreq_hz), int(_EDGE_S * timeline.sfreq_hz)
+    apart, edge = max(1, APART_S * timeline.sfreq_hz), int(_EDGE_S * timeline.sfreq_hz)
     peaks = signal.find_peaks(course, height=height, distance=apart)[0]
     return timeline.with_room(peaks, edge, edge)
 

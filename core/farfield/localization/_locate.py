@@ -16,6 +16,7 @@ _RADIUS_FLOOR = 0.0015
 POOR_FIT = 2.5
 _TWO_MUST_GAIN = 2.5
 _TWO_APART = 0.012
+_LOCATED = 0.02  # two dipoles that could be anywhere explain nothing
 _FEWEST_FOR_TWO = 24  # signals; two dipoles have twelve unknowns, and would fit any map of fewer
 
 
@@ -79,5 +80,6 @@ def locate(model: Model, measured: MeasuredMap, seed: int = 0) -> Location:
         model = replace(model, can_be_ambiguous=False)
     if poor and (pair := _two_dipoles(model, measured, single, rng)):
         stronger, weaker = (_bound(model, measured, fit, rng) for fit in pair)
-        return replace(stronger, values=single.values, second=weaker)
+        if stronger.radius < _LOCATED:
+            return replace(stronger, values=single.values, second=weaker)
     return _bound(model, measured, single, rng)

@@ -12,14 +12,16 @@ from farfield.localization._verdict import GRADES, radius_finding
 
 
 def _entry(
-    members: Sequence[Located], counted: Sequence[Located], sizes: dict[str, float]
+    members: Sequence[Located], counted: Sequence[Located], powers: dict[str, float]
 ) -> Located:
     """The focus, under the name and at the position of its most central component.
 
-    Only the `counted` members place it. Each weighs by its power and by how well a dipole fits.
+    Only the `counted` members place it. Each weighs by its power, and less if it is loosely located.
     """
     positions = np.array([one.source.position_mm for one in counted])
-    weights = np.array([(sizes[one.source.name] * one.source.gof) ** 2 for one in counted]) + 1e-60
+    weights = np.array(
+        [powers[one.source.name] / one.source.confidence_radius_mm for one in counted]
+    )
     centre = np.average(positions, axis=0, weights=weights)
     offsets_mm = np.linalg.norm(positions - centre, axis=1)
     central = counted[int(offsets_mm.argmin())]
@@ -54,12 +56,16 @@ def one_per_focus(
     """
     assert sources.maps is not None
     rows = sources.rows([one.source.name for one in found])
-    sizes = dict(zip(sources.names, np.linalg.norm(sources.maps, axis=0).tolist(), strict=True))
+    powers = {
+        name: float(values @ values) * (1 + len(sources.spikes[name]))
+        for name, values in zip(sources.names, sources.maps.T.astype(float), strict=True)
+    }
     phases = [
         Phase(
             np.array(one.source.position_mm) / 1e3,
             one.source.confidence_radius_mm / 1e3,
             one.is_dipole,
+            sources.maps[:, row],
             sources.courses[row],
             sources.spikes[one.source.name],
         )
@@ -79,7 +85,7 @@ def one_per_focus(
         next(homes, apart).append(k)
     rest = grouped(apart)
     return [
-        _entry([found[k] for k in focus], [found[k] for k in own], sizes)
+        _entry([found[k] for k in focus], [found[k] for k in own], powers)
         if len(focus) > 1
         else found[focus[0]]
         for focus, own in zip([*foci, *rest], [*counted, *rest], strict=True)
