@@ -16,7 +16,7 @@ def _entry(
 ) -> Located:
     """The focus, under the name and at the position of its most central component.
 
-    Only the `counted` members place it. Each weighs by its power, and less if it is loosely located.
+    Only the `counted` members place it. Each weighs by its power over its radius.
     """
     positions = np.array([one.source.position_mm for one in counted])
     weights = np.array(
