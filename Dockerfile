@@ -2,6 +2,8 @@ FROM python:3.11-slim-bookworm AS build
 WORKDIR /src
 COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY core core
+COPY jobs jobs
+COPY pacs pacs
 COPY store store
 COPY api api
 COPY worker worker

@@ -15,8 +15,6 @@ import numpy as np
 
 from benchmarks.implantations import Patient, make_patient
 from farfield._types import Floats
-from farfield.analyses._local import run_locally
-from farfield.analyses._locations._located import LocateParams, Locator
 from farfield.evoked._epochs import make_trials
 from farfield.evoked._locked import find_locked
 from farfield.evoked._significance import make_rule, t_values
@@ -36,6 +34,8 @@ from farfield.preprocessing._timeline import Timeline
 from farfield.separation._whitening import make_whitening
 from farfield.simulation._evoked import Pulse, simulate_evoked, write_events
 from farfield.simulation._seeg import Patch, Scene, patch_map
+from farfield_jobs._local import run_locally
+from farfield_jobs._locations._located import LocateParams, Locator
 
 SCENE = Scene(duration_s=105, sfreq_hz=256)
 # Three layers take half a minute to set up, and the paper found that they change nothing.

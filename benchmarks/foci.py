@@ -17,12 +17,12 @@ from scipy.spatial import KDTree
 from benchmarks.implantations import Patient, make_patient
 from benchmarks.parallel import in_parallel, without_report
 from farfield._types import Floats
-from farfield.analyses._local import run_locally
 from farfield.forward._patch import unit_vectors
-from farfield.io._template import template
+from farfield.io.anatomy._template import template
 from farfield.simulation._seeg import Patch, Scene, simulate_seeg
 from farfield.simulation._travelling import grow_patch, travelling_potentials
 from farfield.simulation._waveforms import spike_times, spike_train
+from farfield_jobs._local import run_locally
 
 _AREA = 9e-4
 _SPEEDS = (0.3, 1.0)  # m/s

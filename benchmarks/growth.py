@@ -19,12 +19,12 @@ from typing import Any, TypeVar
 import edfio
 import numpy as np
 
-from farfield.analyses._context import Context, StoredFile, StoredJob
-from farfield.analyses._local import run_locally
-from farfield.analyses._registry import KINDS
 from farfield.forward._analytic import Sphere
 from farfield.forward._patch import unit_vectors
 from farfield.simulation._seeg import Patch, Scene, simulate_seeg
+from farfield_jobs._context import Context, StoredFile, StoredJob
+from farfield_jobs._local import run_locally
+from farfield_jobs._registry import KINDS
 
 T = TypeVar("T")
 

@@ -9,17 +9,17 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from farfield._types import Floats
-from farfield.analyses._context import StoredFile
 from farfield.forward._analytic import Sphere
 from farfield.forward._bem import make_bem
 from farfield.forward._head import HeadModel
 from farfield.forward._patch import unit_vectors
 from farfield.forward._shell import middle, shell_of
-from farfield.io._contacts import Contacts
 from farfield.io._open import open_contacts
-from farfield.io._template import template
+from farfield.io.anatomy._template import template
+from farfield.io.electrodes._contacts import Contacts
 from farfield.simulation._files import write_contacts, write_edf
 from farfield.simulation._seeg import Patch, Scene, displace, simulate_seeg
+from farfield_jobs._context import StoredFile
 
 _TABLES = (
     ("seeg-spikes/sample_seeg_electrodes_mni.tsv", "mni"),

@@ -16,8 +16,8 @@ import numpy as np
 from scipy import stats
 
 from farfield._types import Floats
-from farfield.analyses._context import StoredJob
-from farfield.analyses._local import run_locally
+from farfield_jobs._context import StoredJob
+from farfield_jobs._local import run_locally
 
 SIM1_PLACES = ([-18, 50, 90], [[12, 55, 88], [45, -45, 70]])
 SIM1_TIMINGS = ((2, 1.0), (6, 0.9), (10, 0.7), (30, 0.5))

@@ -16,16 +16,16 @@ import numpy as np
 
 from farfield._errors import InputError
 from farfield._types import Floats, no_progress
-from farfield.analyses._scalp._scalp_results import IcaMethod, Trial
-from farfield.analyses._scalp._scalp_signals import ScalpParams, fitting
-from farfield.analyses._scalp._scalp_trials import epoch_counts, ica_trials, orders
-from farfield.io._recording import Channel, Recording, Segment
+from farfield.io.recordings._recording import Channel, Recording, Segment
 from farfield.preprocessing._load import Signals, load_signals
 from farfield.preprocessing._params import SignalParams
+from farfield.results._scalp import IcaMethod, Trial
 from farfield.scalp import _detector, _paper, _screen
 from farfield.scalp._layout import Layout, make_layout
 from farfield.separation._whitening import make_whitening
 from farfield.simulation import _scalp
+from farfield_jobs._scalp._scalp_signals import ScalpParams, fitting
+from farfield_jobs._scalp._scalp_trials import epoch_counts, ica_trials, orders
 
 ALPHA = ScalpParams().alpha
 METHODS: tuple[IcaMethod, ...] = ("infomax", "extended_infomax", "jade")

@@ -19,9 +19,9 @@ from numpy.random import Generator
 from benchmarks.implantations import Patient, make_patient
 from benchmarks.parallel import in_parallel, without_report
 from farfield._types import Floats
-from farfield.analyses._local import run_locally
 from farfield.forward._patch import unit_vectors
 from farfield.simulation._seeg import Patch, Scene
+from farfield_jobs._local import run_locally
 
 Case = dict[str, Any]
 

@@ -12,12 +12,12 @@ import numpy as np
 from benchmarks.spiking_courses import background, network
 from farfield._sources import Sources, save_sources
 from farfield._types import Floats
-from farfield.analyses._context import StoredJob
-from farfield.analyses._local import run_locally
 from farfield.comparison._agreement import agreement, epoch_samples, link_courses
 from farfield.connectivity._windows import Windows
 from farfield.detection._janca import detect_spikes
 from farfield.preprocessing._timeline import Timeline
+from farfield_jobs._context import StoredJob
+from farfield_jobs._local import run_locally
 
 SFREQ = 256
 METHODS = ("cross_correlation", "coherence", "imaginary_coherence", "wpli")

@@ -9,7 +9,7 @@ from anyio import to_thread
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
-from farfield.io._uploads import UPLOADS
+from farfield.io.uploads._uploads import UPLOADS
 from farfield_api import (
     _accounts,
     _health,

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from farfield.review._chosen import REVIEWED, changes, chosen_by
 from farfield_api._access import Access
+from farfield_jobs._review._chosen import REVIEWED, changes, chosen_by
 from farfield_store._tables import now
 
 

@@ -8,10 +8,10 @@ from pydantic import BaseModel, create_model
 from pydantic.json_schema import JsonSchemaMode, models_json_schema
 
 from farfield._types import Given
-from farfield.analyses._kind import JobKind
-from farfield.analyses._registry import KINDS, offered
-from farfield.io._uploads import UPLOADS
+from farfield.io.uploads._uploads import UPLOADS
 from farfield_api._statuses import describe_problems
+from farfield_jobs._kind import JobKind
+from farfield_jobs._registry import KINDS, offered
 
 _REFERENCE = "#/components/schemas/{model}"
 

@@ -10,10 +10,10 @@ from pydantic import ValidationError
 
 from farfield._errors import InputError
 from farfield._types import Given
-from farfield.analyses._context import Context, StoredFile, StoredJob
-from farfield.analyses._kind import JobKind, Step
-from farfield.analyses._registry import KINDS
 from farfield_api._problems import explain
+from farfield_jobs._context import Context, StoredFile, StoredJob
+from farfield_jobs._kind import JobKind, Step
+from farfield_jobs._registry import KINDS
 
 _MAX_JOBS = 2000
 

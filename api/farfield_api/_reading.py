@@ -7,13 +7,13 @@ from typing import Any
 from farfield._errors import InputError
 from farfield._sources import load_sources
 from farfield._types import Given
-from farfield.analyses._context import Context, StoredFile, StoredJob
-from farfield.io._samples import read_samples
-from farfield.io._uploads import UPLOADS
+from farfield.io.recordings._samples import read_samples
+from farfield.io.uploads._uploads import UPLOADS
 from farfield.preprocessing import _preview
-from farfield.traces._envelopes import ChannelWindow, Window, envelopes
-from farfield.traces._traces import TraceMontage, channel_traces, outline, source_traces
 from farfield_api._planning import Planned, Planner
+from farfield_jobs._context import Context, StoredFile, StoredJob
+from farfield_jobs._traces._envelopes import ChannelWindow, Window, envelopes
+from farfield_jobs._traces._traces import TraceMontage, channel_traces, outline, source_traces
 
 REFUSALS = (InputError,)
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
 
-from farfield.io._samples import Samples
+from farfield.io.recordings._samples import Samples
 from farfield.preprocessing._preview import Preview, PreviewParams
 from farfield_api._access import Caller
 from farfield_api._query import given_in, listed, parameters_of

@@ -10,7 +10,7 @@ from sqlalchemy import update
 from sqlalchemy.orm import Session
 
 from farfield._types import Given
-from farfield.io._uploads import UploadKind
+from farfield.io.uploads._uploads import UploadKind
 from farfield_api._access import Access, Caller
 from farfield_api._query import alternatives
 from farfield_api._validation import require_storable, validated

@@ -8,8 +8,6 @@ from fastapi import HTTPException
 from sqlalchemy.orm import Session
 
 from farfield._types import Given
-from farfield.analyses._kind import JobKind
-from farfield.analyses._registry import offered
 from farfield_api._access import Access, Caller
 from farfield_api._choices import choices_of
 from farfield_api._idempotency import Keyed
@@ -17,6 +15,8 @@ from farfield_api._job_rows import Pin, store_plan
 from farfield_api._pacs_choice import settle
 from farfield_api._planning import Planned
 from farfield_api._validation import validated
+from farfield_jobs._kind import JobKind
+from farfield_jobs._registry import offered
 from farfield_store._describe import Describer
 from farfield_store._jobs import STOPPED, lock_subject
 from farfield_store._logs import tagged

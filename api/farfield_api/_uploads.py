@@ -10,7 +10,7 @@ from pydantic import create_model
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from farfield.io._uploads import UploadKind
+from farfield.io.uploads._uploads import UploadKind
 from farfield_api._access import Caller
 from farfield_api._paging import Identified, Page, Paging, Shown
 from farfield_api._query import given_in, parameters_of

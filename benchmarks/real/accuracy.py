@@ -26,8 +26,8 @@ from benchmarks.real.recordings import (
     normal_names,
     real_shapes,
 )
-from farfield.analyses._local import run_locally
 from farfield.detection._model import SpikeModel
+from farfield_jobs._local import run_locally
 
 Case = dict[str, Any]
 

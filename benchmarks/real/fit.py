@@ -21,12 +21,12 @@ from scipy.special import expit
 from benchmarks.parallel import in_parallel
 from benchmarks.real.recordings import FOLDS, Normal, fold_of, normal_names, real_shapes
 from farfield._types import Floats
-from farfield.analyses._local import run_locally
 from farfield.detection._measures import Measures
 from farfield.detection._model import MODEL_FILE, TERMS, SpikeModel, term_values
 from farfield.simulation import _normal
 from farfield.simulation._seeg import add_source
 from farfield.simulation._shapes import ShapeName, drawn_shapes
+from farfield_jobs._local import run_locally
 
 FOLD_MODELS = Path(__file__).with_name("fold_models.json")
 

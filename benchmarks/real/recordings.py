@@ -15,14 +15,14 @@ from scipy import signal
 from scipy.spatial import KDTree
 
 from farfield._types import Floats
-from farfield.analyses._context import StoredFile
 from farfield.forward._analytic import Sphere
 from farfield.forward._patch import unit_vectors
 from farfield.forward._shell import Shell, middle, shell_of
-from farfield.io._template import template
+from farfield.io.anatomy._template import template
 from farfield.simulation._files import write_edf
 from farfield.simulation._seeg import Patch, RealBackground, Scene, displace, simulate_seeg
 from farfield.simulation._shapes import SpikeShapes, cut_shapes
+from farfield_jobs._context import StoredFile
 
 FOLDS = 5
 POLYSPIKES = ("bonn-F070", "ripplelab_1-2", "ripplelab_2-0", "ripplelab_2-2")

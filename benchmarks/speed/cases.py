@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.speed.table import Bench
 from farfield._types import Floats
-from farfield.io._contacts import Contacts
+from farfield.io.electrodes._contacts import Contacts
 from farfield.simulation._demo import DEMO_HEAD, DEMO_PATCHES, demo_contacts
 from farfield.simulation._files import write_edf
 from farfield.simulation._seeg import Patch, Scene, displace, simulate_seeg

@@ -7,12 +7,12 @@ from benchmarks.speed import cases
 from benchmarks.speed.table import Bench, Row
 from benchmarks.speed.timing import Work, in_child
 from farfield._types import Floats
-from farfield.analyses._evoked._sweep import count_parts
 from farfield.evoked._nested import nested_icas
 from farfield.evoked._spheres import Subset, correlations, share_of, subsets
 from farfield.separation._decompose import Solver
 from farfield.simulation._demo import DEMO_HEAD
 from farfield.simulation._seeg import Scene, simulate_seeg
+from farfield_jobs._evoked._sweep import count_parts
 
 _TOLERANCE = 0.02
 

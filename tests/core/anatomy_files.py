@@ -8,7 +8,7 @@ import numpy as np
 from nibabel.affines import apply_affine
 from nibabel.gifti import GiftiCoordSystem, GiftiDataArray, GiftiImage
 
-from farfield.io._template import template
+from farfield.io.anatomy._template import template
 
 C_RAS = np.array([6.0, 21.0, -14.0])
 """Scanner RAS is surface RAS plus this, in millimetres."""

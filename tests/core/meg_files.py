@@ -4,7 +4,7 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 
-from farfield.analyses._local import run_locally
+from farfield_jobs._local import run_locally
 
 CENTRE = np.array([0, 0.005, 0.04])
 QUICK = {"duration_s": 50, "sfreq_hz": 160, "rate_hz": 1}

@@ -10,10 +10,10 @@ import pytest
 from nibabel.affines import apply_affine
 
 from farfield._errors import InputError, LimitError
-from farfield.io._anatomy import open_anatomy
-from farfield.io._anatomy_files import read_talairach
-from farfield.io._anatomy_summary import inspect_anatomy
-from farfield.io._template import template
+from farfield.io.anatomy._anatomy import open_anatomy
+from farfield.io.anatomy._files import read_talairach
+from farfield.io.anatomy._template import template
+from farfield.io.uploads._anatomy_summary import inspect_anatomy
 from tests.core.anatomy_files import (
     AFFINE,
     C_RAS,

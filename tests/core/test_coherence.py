@@ -5,10 +5,10 @@ from pydantic import ValidationError
 from benchmarks.spiking_courses import background, network
 from farfield._errors import InputError, LimitError
 from farfield._sources import Sources, save_sources
-from farfield.analyses._context import StoredJob
-from farfield.analyses._local import run_locally
 from farfield.preprocessing._timeline import Timeline
 from farfield.simulation._files import write_edf
+from farfield_jobs._context import StoredJob
+from farfield_jobs._local import run_locally
 
 
 @pytest.fixture

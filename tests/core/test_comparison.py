@@ -8,13 +8,13 @@ from pydantic import ValidationError
 from benchmarks.spiking_courses import background
 from farfield._errors import InputError
 from farfield._sources import Sources, save_sources
-from farfield.analyses._context import StoredFile, StoredJob
-from farfield.analyses._local import run_locally
 from farfield.comparison._agreement import link_distance, spike_snr_db
 from farfield.comparison._clocks import Clock, align_triggers
 from farfield.comparison._shared import share_samples
 from farfield.preprocessing._timeline import Timeline
 from farfield.simulation._files import write_edf
+from farfield_jobs._context import StoredFile, StoredJob
+from farfield_jobs._local import run_locally
 from tests.core import anatomy_files
 from tests.core.simultaneous_files import CONTACTS, DRIFT_PPM, OFFSET_S, write_simultaneous
 

@@ -9,7 +9,6 @@ from scipy.optimize import least_squares
 from scipy.spatial import KDTree
 
 from farfield._errors import InputError
-from farfield.analyses._local import run_locally
 from farfield.forward._analytic import InfiniteMedium
 from farfield.forward._patch import unit_vectors
 from farfield.forward._region import Region
@@ -21,6 +20,7 @@ from farfield.localization._coverage import (
 )
 from farfield.simulation._demo import DEMO_HEAD
 from farfield.simulation._files import write_contacts
+from farfield_jobs._local import run_locally
 from tests.core.evoked_files import CONTACTS
 
 WHERE = CONTACTS.positions

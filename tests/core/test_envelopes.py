@@ -9,9 +9,9 @@ from farfield._errors import InputError, LimitError
 from farfield._sources import Sources, load_sources, save_sources
 from farfield.io._open import open_recording
 from farfield.preprocessing._timeline import Timeline
-from farfield.traces import _envelopes, _traces
-from farfield.traces._envelopes import Window, envelopes
-from farfield.traces._traces import channel_traces, outline, source_traces
+from farfield_jobs._traces import _envelopes, _traces
+from farfield_jobs._traces._envelopes import Window, envelopes
+from farfield_jobs._traces._traces import channel_traces, outline, source_traces
 from tests.io.exports import STEP_V, edf
 
 # A gap within a tile, one that spans tiles, and segments that start off the grid.

@@ -10,7 +10,7 @@ from farfield.detection._epileptogenicity import (
     find_discharges,
 )
 from farfield.detection._onset import annotated_onsets, choose_seizure
-from farfield.io._recording import Event
+from farfield.io.recordings._recording import Event
 from farfield.preprocessing._timeline import Timeline
 
 SFREQ = 256

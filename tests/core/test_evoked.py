@@ -9,7 +9,6 @@ import pytest
 from scipy import stats
 
 from farfield._errors import InputError
-from farfield.analyses._local import run_locally
 from farfield.evoked._epochs import Trials, default_window, make_trials
 from farfield.evoked._events import choose_onsets
 from farfield.evoked._locality import locality
@@ -17,10 +16,11 @@ from farfield.evoked._locked import find_locked
 from farfield.evoked._peak import evoked_peak
 from farfield.evoked._significance import Rule, t_values
 from farfield.forward._analytic import InfiniteMedium
-from farfield.io._recording import Event
+from farfield.io.recordings._recording import Event
 from farfield.preprocessing._timeline import Timeline
 from farfield.separation._whitening import make_whitening
 from farfield.simulation._demo import demo_contacts
+from farfield_jobs._local import run_locally
 from tests.core.evoked_files import CONTACTS, EARLY, LATE, files, miss_mm, simulate
 
 QUICK = {"grid_mm": 6, "max_iter": 30}

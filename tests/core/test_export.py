@@ -5,9 +5,9 @@ import pytest
 from nibabel.affines import apply_affine
 
 from farfield.forward._setup import ForwardParams, make_forward
-from farfield.io._contacts import Contacts
 from farfield.io._export_ica import write_ica_fif
-from farfield.io._export_maps import write_map
+from farfield.io.electrodes._contacts import Contacts
+from farfield.localization._export_maps import write_map
 
 PEAK = np.array([-0.028, -0.014, -0.0175])
 

@@ -10,7 +10,7 @@ from farfield.connectivity._leader import evidence_leader
 from farfield.connectivity._windows import Coupling
 from farfield.detection._phases import Phase, group_phases
 from farfield.forward._layers import inner_skull
-from farfield.io._template import template
+from farfield.io.anatomy._template import template
 from farfield.localization._verdict import brain_findings, skull_findings
 from farfield.simulation._demo import demo_contacts
 

@@ -10,8 +10,8 @@ from farfield.forward._analytic import InfiniteMedium, Sphere
 from farfield.forward._bem import make_bem
 from farfield.forward._layers import head_surfaces
 from farfield.forward._shell import Shell, envelope, shell_of
-from farfield.io._anatomy_parts import Mesh
-from farfield.io._template import template
+from farfield.io.anatomy._parts import Mesh
+from farfield.io.anatomy._template import template
 
 CENTRE = np.array([0.004, -0.02, 0.01])
 

@@ -7,10 +7,10 @@ from scipy.spatial.distance import cdist
 from farfield._errors import InputError, LimitError
 from farfield.forward._layers import inner_skull
 from farfield.forward._setup import ForwardParams, check_forward, make_forward
-from farfield.io._anatomy import open_anatomy
-from farfield.io._contacts import Contacts
 from farfield.io._open import open_contacts
-from farfield.io._template import template
+from farfield.io.anatomy._anatomy import open_anatomy
+from farfield.io.anatomy._template import template
+from farfield.io.electrodes._contacts import Contacts
 from tests.core.anatomy_files import C_RAS, LEFT_HIPPOCAMPUS, freesurfer, mgz, saved, subject
 
 

@@ -8,12 +8,12 @@ from pydantic import ValidationError
 from benchmarks.spiking_courses import background, network
 from farfield._errors import InputError
 from farfield._sources import Sources, save_sources
-from farfield.analyses._context import StoredJob
-from farfield.analyses._network import Link
-from farfield.analyses._signals import sources_of
 from farfield.connectivity._r2 import r2_by_lag
 from farfield.preprocessing._timeline import Timeline
 from farfield.report._link_courses import link_course_blocks
+from farfield.results._network import Link
+from farfield_jobs._context import StoredJob
+from farfield_jobs._signals import sources_of
 from tests.core.test_coherence import link  # noqa: F401
 
 SPECTRAL = ["coherence", "imaginary_coherence", "wpli"]

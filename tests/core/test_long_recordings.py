@@ -10,7 +10,7 @@ from farfield._sources import Sources, load_sources, save_sources
 from farfield.detection._components import find_components
 from farfield.detection._discharge import short_spectra
 from farfield.detection._spike_band import make_spike_band
-from farfield.io._recording import Channel, Recording, Segment
+from farfield.io.recordings._recording import Channel, Recording, Segment
 from farfield.localization._scan import scan
 from farfield.preprocessing import _load
 from farfield.preprocessing._params import SignalParams

@@ -6,9 +6,9 @@ import pytest
 
 from benchmarks.spiking_courses import background, spike_train
 from farfield._errors import InputError
-from farfield.analyses._local import run_locally
 from farfield.simulation._demo import demo_contacts
 from farfield.simulation._files import write_contacts, write_edf
+from farfield_jobs._local import run_locally
 
 SFREQ = 256
 SPIKES_S = np.arange(2.0, 19, 1.5)

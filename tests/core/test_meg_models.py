@@ -8,15 +8,15 @@ import pytest
 from scipy import stats
 
 from farfield._errors import InputError
-from farfield.analyses._local import run_locally
 from farfield.forward._head import SourceSpace
 from farfield.forward._outside import make_outside
 from farfield.forward._sensors import eeg_sensors, meg_sensors, stored_electrodes
 from farfield.forward._setup import ForwardParams
-from farfield.io._anatomy import open_anatomy
 from farfield.io._open import open_recording
-from farfield.io._recording import MEG
+from farfield.io.anatomy._anatomy import open_anatomy
+from farfield.io.recordings._recording import MEG
 from farfield.localization._lcmv import kurtosis_map, local_maxima, make_beamformer
+from farfield_jobs._local import run_locally
 from tests.core.meg_files import CENTRE, cap, helmet_file, helmet_info, save
 
 POINTS = np.array([[-0.05, 0.01, 0.06], [0.02, 0.04, 0.08], [0.03, -0.02, 0.07]])

@@ -9,14 +9,14 @@ import pydicom
 import pytest
 
 from farfield._types import no_progress
-from farfield.analyses._context import Context, StoredFile, StoredJob
-from farfield.analyses._local import run_locally
-from farfield.analyses._pacs._results import ObjectsParams
-from farfield.analyses._pacs._writing import write_objects
-from farfield.pacs._delivery import outgoing
-from farfield.pacs._exchange import Exchange, Link
-from farfield.pacs._series import retrieve
 from farfield.report._page import Callout, Section, render_page
+from farfield_jobs._context import Context, StoredFile, StoredJob
+from farfield_jobs._local import run_locally
+from farfield_jobs._pacs._results import ObjectsParams
+from farfield_jobs._pacs._writing import write_objects
+from farfield_pacs._delivery import outgoing
+from farfield_pacs._exchange import Exchange, Link
+from farfield_pacs._series import retrieve
 from tests.core.scalp_files import scene
 from tests.io.dicom_files import enhanced, save
 from tests.service.pacs import study

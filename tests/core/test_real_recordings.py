@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.real.recordings import Normal, real_shapes
 from farfield._sources import load_sources
-from farfield.analyses._local import run_locally
+from farfield_jobs._local import run_locally
 
 
 def chosen(job):

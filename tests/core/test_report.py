@@ -8,13 +8,13 @@ import pytest
 from PIL import Image
 
 from farfield._sources import Sources
-from farfield.analyses._network import Link, RankedSource, SpikeNetwork
 from farfield.preprocessing._timeline import Timeline
 from farfield.report._network import render_network
 from farfield.report._outline import template_outline
 from farfield.report._traces import polyline
 from farfield.report._tsv import write_tsv
 from farfield.report._views import three_views
+from farfield.results._network import Link, RankedSource, SpikeNetwork
 from farfield.simulation._demo import demo_contacts
 
 HOSTILE = '"><script>alert(1)</script>$\\frac{$ {{7*7}} 癲'

@@ -11,17 +11,17 @@ from nibabel.affines import apply_affine, from_matvec
 from scipy.signal import welch
 
 from farfield._errors import InputError
-from farfield.analyses._context import StoredFile, StoredJob
-from farfield.analyses._local import run_locally
 from farfield.preprocessing._timeline import Timeline
-from farfield.review import _signals
-from farfield.review._brain import brain
-from farfield.review._chosen import choosing
-from farfield.review._maps import source_map
-from farfield.review._parts import Parts
-from farfield.review._review import review
 from farfield.simulation._demo import demo_contacts
 from farfield.simulation._files import write_contacts
+from farfield_jobs._context import StoredFile, StoredJob
+from farfield_jobs._local import run_locally
+from farfield_jobs._review import _signals
+from farfield_jobs._review._brain import brain
+from farfield_jobs._review._chosen import choosing
+from farfield_jobs._review._maps import source_map
+from farfield_jobs._review._parts import Parts
+from farfield_jobs._review._review import review
 from tests.core import anatomy_files as heads
 from tests.core import evoked_files, meg_files, scalp_files
 

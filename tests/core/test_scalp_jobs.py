@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from farfield._errors import InputError
-from farfield.analyses._local import run_locally
 from farfield.simulation._scalp import ELECTRODES, depth_shaft, mesial_spikes, trigger_times
+from farfield_jobs._local import run_locally
 from tests.core.scalp_files import Scene, scene
 
 SHAFT = [f"B'{number}" for number in range(1, 11)]

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from farfield._errors import InputError
-from farfield.analyses._context import StoredFile
-from farfield.analyses._local import run_locally
 from farfield.io._open import open_contacts
 from farfield.simulation._demo import DEMO_HEAD, DEMO_PATCHES, demo_contacts
 from farfield.simulation._files import write_contacts, write_edf
 from farfield.simulation._seeg import Scene, displace, patch_map, simulate_seeg
+from farfield_jobs._context import StoredFile
+from farfield_jobs._local import run_locally
 
 CONTACTS = demo_contacts().take(list(range(0, 96, 2)))
 SCENE = Scene(duration_s=60, sfreq_hz=256, rate_hz=1)

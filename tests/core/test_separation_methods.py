@@ -7,13 +7,13 @@ import pytest
 from scipy import signal
 
 from farfield._errors import InputError
-from farfield.analyses._local import run_locally
 from farfield.separation import _decompose
 from farfield.separation._decompose import Method, Solver, decompose
 from farfield.separation._jade import cumulant_matrices
 from farfield.separation._sobi import lagged_covariances
 from farfield.separation._whitening import make_whitening
 from farfield.simulation._files import write_edf
+from farfield_jobs._local import run_locally
 
 every_method = pytest.mark.parametrize("method", get_args(Method))
 

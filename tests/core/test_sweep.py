@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from farfield._errors import InputError
-from farfield.analyses._local import run_locally
 from farfield.evoked._nested import nested_icas
 from farfield.evoked._spheres import correlations, share_of, subsets
 from farfield.separation._decompose import Solver
+from farfield_jobs._local import run_locally
 from tests.core.evoked_files import BESIDE_H5, CONTACTS, files, simulate
 
 QUICK = {"n_radii": 7, "max_iter": 20, "band_hz": [1, 30], "resample_hz": 80}

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.io
 
 from farfield.io._open import open_contacts, open_events, open_recording
-from farfield.io._uploads import UPLOADS
+from farfield.io.uploads._uploads import UPLOADS
 
 RATE = 256
 NAMES = [f"{shaft}{number}" for shaft in ("A'", "B") for number in range(1, 6)]

@@ -15,8 +15,8 @@ from pydicom import uid
 from scipy.spatial.transform import Rotation
 
 from farfield._errors import InputError
-from farfield.io._anatomy import open_anatomy
-from farfield.io._mr import read_series
+from farfield.io.anatomy._anatomy import open_anatomy
+from farfield.io.dicom._mr import read_series
 from tests.io.dicom_files import enhanced, mr_series, save, zipped
 
 VALUES = np.random.default_rng(0).integers(1, 4000, (40, 36, 10))

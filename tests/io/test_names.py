@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from farfield.io._channel_types import guess_types
-from farfield.io._matching import match_contacts
+from farfield.io.electrodes._matching import match_contacts
+from farfield.io.recordings._channel_types import guess_types
 from tests.io.exports import edf, table
 
 TEN_TWENTY = [

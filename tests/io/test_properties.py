@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from farfield._errors import InputError
-from farfield.io._channel_types import guess_types
 from farfield.io._names import Site, parse_channels, parse_site, unique_names
-from farfield.io._samples import read_samples
 from farfield.io._text import to_number
+from farfield.io.recordings._channel_types import guess_types
+from farfield.io.recordings._samples import read_samples
 from tests.io import exports
 from tests.io.exports import NAMES, RATE, STEP_V, counts, edf, positions_mm, table, zipped
 

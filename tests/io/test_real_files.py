@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from farfield._errors import InputError
-from farfield.io._matching import match_contacts
+from farfield.io.electrodes._matching import match_contacts
 from tests.io.exports import edf, everything, zipped
 
 

@@ -11,8 +11,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from farfield._errors import InputError, LimitError
-from farfield.io._recording import Event, Segment
-from farfield.io._samples import read_samples
+from farfield.io.recordings._recording import Event, Segment
+from farfield.io.recordings._samples import read_samples
 from tests.io import exports
 from tests.io.exports import NAMES, RATE, STEP_V, counts, edf, everything, zipped
 

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from farfield._errors import InputError, LimitError
-from farfield.io._recording import Event
+from farfield.io.recordings._recording import Event
 from tests.io import exports
 from tests.io.exports import NAMES, edf, positions_mm, table, zipped
 

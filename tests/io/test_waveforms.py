@@ -7,9 +7,9 @@ import pytest
 from pydicom import uid
 
 from farfield._errors import InputError
-from farfield.io._dicom import read_dataset
 from farfield.io._open import open_recording
-from farfield.io._waveform_copy import bare_copy, encoded
+from farfield.io.dicom._dicom import read_dataset
+from farfield.io.dicom._waveform_copy import bare_copy, encoded
 from tests.io.dicom_files import (
     code,
     item,

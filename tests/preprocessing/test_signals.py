@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pydantic import ValidationError
 
 from farfield._errors import InputError
-from farfield.io._recording import Channel, Event, Recording, Segment
+from farfield.io.recordings._recording import Channel, Event, Recording, Segment
 from farfield.preprocessing._load import load_signals
 from farfield.preprocessing._params import SignalParams
 from farfield.preprocessing._preview import PreviewParams, preview

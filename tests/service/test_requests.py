@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from farfield.analyses._registry import KINDS
+from farfield_jobs._registry import KINDS
 from tests.service.harness import refused, write_electrodes
 from tests.service.receiver import Receiver
 

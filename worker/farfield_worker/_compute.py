@@ -11,14 +11,14 @@ import numpy as np
 from farfield._errors import InputError
 from farfield._threads import share_cores
 from farfield._types import no_progress
-from farfield.analyses._context import Context, NewUpload, StoredJob
-from farfield.analyses._pacs._export import KEPT
-from farfield.analyses._registry import KINDS
 from farfield.connectivity._h2 import h2_by_lag
 from farfield.forward._sarvas import sphere_field
-from farfield.io._uploads import UPLOADS
-from farfield.pacs._exchange import Exchange, Link
+from farfield.io.uploads._uploads import UPLOADS
 from farfield.separation._jacobi import diagonalize
+from farfield_jobs._context import Context, NewUpload, StoredJob
+from farfield_jobs._pacs._export import KEPT
+from farfield_jobs._registry import KINDS
+from farfield_pacs._exchange import Exchange, Link
 from farfield_store._pacs._address import PacsError
 from farfield_store._pacs._connect import connect
 from farfield_store._settings import Settings

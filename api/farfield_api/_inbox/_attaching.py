@@ -8,8 +8,8 @@ from fastapi import HTTPException
 from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
-from farfield.io._arrivals import convert
-from farfield.io._uploads import UPLOADS
+from farfield.io.uploads._arrivals import convert
+from farfield.io.uploads._uploads import UPLOADS
 from farfield_api._access import Access, Caller, NotFoundError
 from farfield_api._revisions import add_upload
 from farfield_store._blobs import Staged

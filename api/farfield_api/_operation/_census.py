@@ -10,7 +10,7 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
-from farfield.analyses._registry import KINDS
+from farfield_jobs._registry import KINDS
 from farfield_store import _scheduling, _workers
 from farfield_store._store import Store
 from farfield_store._tables import Artifact, Job, State, Upload

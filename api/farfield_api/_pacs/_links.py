@@ -8,13 +8,13 @@ from pydantic import StringConstraints
 from sqlalchemy import select
 
 from farfield._types import Given
-from farfield.pacs._exchange import Record
 from farfield_api._access import Access, Caller
 from farfield_api._pacs._asking import FAILS, ask
 from farfield_api._pacs._studies import UNCACHED, Exact, Study, study_fields
 from farfield_api._pacs_choice import choose
 from farfield_api._paging import Identified, Page, Paging
 from farfield_api._validation import Name
+from farfield_pacs._exchange import Record
 from farfield_store._errors import ConflictError
 from farfield_store._pacs import _search
 from farfield_store._pacs._links import address_of, link_of

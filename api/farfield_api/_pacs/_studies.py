@@ -9,12 +9,12 @@ from fastapi import APIRouter, Response
 from pydantic import AfterValidator, StringConstraints, model_validator
 
 from farfield._types import Given
-from farfield.pacs._exchange import Record
 from farfield_api._access import Caller
 from farfield_api._pacs._asking import FAILS, ask
 from farfield_api._pacs_choice import choose
 from farfield_api._paging import Shown
 from farfield_api._validation import Name
+from farfield_pacs._exchange import Record
 from farfield_store._pacs import _search
 from farfield_store._pacs._links import address_of
 

@@ -5,7 +5,7 @@ from contextlib import asynccontextmanager
 
 from fastapi import APIRouter, FastAPI
 
-from farfield.io._uploads import UPLOADS
+from farfield.io.uploads._uploads import UPLOADS
 from farfield_api._resumable import _creation, _routes
 from farfield_store._sweeper import sweeping
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Header, HTTPException, Request, Response
 
-from farfield.io._uploads import UploadKind
+from farfield.io.uploads._uploads import UploadKind
 from farfield_api._access import Caller
 from farfield_api._query import given_in, parameters_of
 from farfield_api._receiving import require_within, stated_length

@@ -12,7 +12,7 @@ from fastapi.routing import APIRoute
 from starlette.datastructures import MutableHeaders
 from starlette.types import Message, Receive, Scope, Send
 
-from farfield.io._uploads import UPLOADS
+from farfield.io.uploads._uploads import UPLOADS
 from farfield_api._paging import Identified
 from farfield_api._receiving import decoded
 from farfield_store._settings import Settings

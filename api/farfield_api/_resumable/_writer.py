@@ -16,7 +16,7 @@ from fastapi import HTTPException
 from sqlalchemy import Connection, delete, func, select, update
 from sqlalchemy.orm import Session
 
-from farfield.io._uploads import UPLOADS
+from farfield.io.uploads._uploads import UPLOADS
 from farfield_api._access import Caller
 from farfield_api._receiving import Sink, mismatch
 from farfield_api._resumable._protocol import expiry

@@ -6,9 +6,9 @@ from typing import Any
 from fastapi import HTTPException, Response
 
 from farfield._types import Answer
-from farfield.review._chosen import REVIEWED
-from farfield.review._parts import view_as_json
 from farfield_api._access import Access, Caller
+from farfield_jobs._review._chosen import REVIEWED
+from farfield_jobs._review._parts import view_as_json
 from farfield_store._describe import Describer
 from farfield_store._errors import ConflictError
 from farfield_store._tables import Input, Job, Role

@@ -2,12 +2,12 @@
 
 from fastapi import APIRouter, Response
 
-from farfield.review._brain import brain
-from farfield.review._maps import source_map
-from farfield.review._review import review
-from farfield.review._shapes import Brain, Review, SourceMap
 from farfield_api._access import Caller
 from farfield_api._review._reviewed import look
+from farfield_jobs._review._brain import brain
+from farfield_jobs._review._maps import source_map
+from farfield_jobs._review._review import review
+from farfield_jobs._review._shapes import Brain, Review, SourceMap
 
 router = APIRouter(prefix="/v1/jobs/{id}/review", tags=["review"])
 

@@ -6,11 +6,11 @@ from typing import Annotated
 from fastapi import APIRouter, HTTPException, Query, Response
 
 from farfield._sources import ARTIFACT
-from farfield.traces._envelopes import ChannelWindow, Envelopes, Window
-from farfield.traces._traces import Outline, TraceMontage
 from farfield_api._access import Caller
 from farfield_api._query import listed
 from farfield_api._recordings import recording_inputs
+from farfield_jobs._traces._envelopes import ChannelWindow, Envelopes, Window
+from farfield_jobs._traces._traces import Outline, TraceMontage
 from farfield_store._errors import ConflictError
 
 router = APIRouter(prefix="/v1", tags=["traces"])

@@ -12,7 +12,7 @@ from datetime import datetime
 from pathlib import Path
 
 from farfield._errors import InputError
-from farfield.io._wholeness import Wholeness, judge
+from farfield.io.uploads._wholeness import Wholeness, judge
 from farfield_cli._watch._journal import digest
 
 _EXPORT = re.compile(r".+\.(edf|bdf|fif|(edf|bdf|fif(-\d+)?)\.gz)", re.IGNORECASE | re.DOTALL)

@@ -6,11 +6,11 @@ from typing import Any, Self
 import typer
 from pydantic import ValidationError
 
-from farfield.analyses._kind import JobKind
-from farfield.analyses._registry import offered
-from farfield.io._uploads import UPLOADS
+from farfield.io.uploads._uploads import UPLOADS
 from farfield_cli._client import Json
 from farfield_cli._commands._remote import every
+from farfield_jobs._kind import JobKind
+from farfield_jobs._registry import offered
 
 _COMPANIONS = ("electrodes", "anatomy", "events")
 

@@ -9,7 +9,6 @@ from scipy.optimize import linear_sum_assignment
 from farfield._sources import Sources
 from farfield._threads import threads
 from farfield._types import Floats
-from farfield.detection._dipolar import Dictionary, DipoleMaps
 from farfield.detection._evidence import find_peaks
 from farfield.detection._labels import Spikes, Verdict, judge
 from farfield.detection._locked import covariance_between, locked_patterns, regressed_patterns
@@ -19,6 +18,7 @@ from farfield.detection._model import DOUBTFUL
 from farfield.detection._pursuit import Found, Listener, pursue_spikes
 from farfield.detection._slowed import Slowed
 from farfield.detection._spike_band import SpikeBand, make_spike_band
+from farfield.localization._dipolar import Dictionary, DipoleMaps
 from farfield.localization._measured import MeasuredMap
 from farfield.preprocessing._timeline import Timeline
 from farfield.separation._decompose import Decomposition

@@ -11,11 +11,11 @@ from scipy.linalg import orth
 from scipy.special import logit
 
 from farfield._types import Bools, Floats, Ints
-from farfield.detection._dipolar import DipoleMaps
 from farfield.detection._labels import Spikes, Verdict, judge_spikes
 from farfield.detection._measures import is_on_one_contact
 from farfield.detection._model import DOUBTFUL
 from farfield.detection._trains import coinciding, epochs
+from farfield.localization._dipolar import DipoleMaps
 from farfield.localization._scan import scan
 from farfield.preprocessing._timeline import Timeline
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from farfield.detection._epileptogenicity import Discharge, seizures
-from farfield.io._recording import Event
+from farfield.io.recordings._recording import Event
 
 BEFORE_S, AFTER_S = 10.0, 30.0
 """A mark is often late, since it is set when the seizure has become plain."""

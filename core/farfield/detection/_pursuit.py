@@ -14,13 +14,13 @@ from scipy import signal
 
 from farfield._threads import Mapper, threads
 from farfield._types import Floats
-from farfield.detection._dipolar import Dictionary
 from farfield.detection._evidence import Peaks, Spiking, find_peaks, weigh
 from farfield.detection._labels import Spikes
 from farfield.detection._measures import FEWEST_SPIKES
 from farfield.detection._model import DOUBTFUL
 from farfield.detection._spike_band import SpikeBand
 from farfield.detection._trains import around, onto_crests
+from farfield.localization._dipolar import Dictionary
 from farfield.preprocessing._timeline import Timeline
 
 _SEARCH_HZ = 120

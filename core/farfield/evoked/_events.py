@@ -9,7 +9,7 @@ import numpy as np
 
 from farfield._errors import InputError
 from farfield._types import Floats
-from farfield.io._recording import Event
+from farfield.io.recordings._recording import Event
 
 # Fewer trials have too few patterns of signs for any response to stand out among them.
 FEWEST_TRIALS = 12

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from farfield._types import Floats
-from farfield.io._contacts import Contacts
+from farfield.io.electrodes._contacts import Contacts
 
 Locality = Literal["local", "remote"]
 

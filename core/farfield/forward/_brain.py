@@ -4,9 +4,9 @@ import numpy as np
 
 from farfield._types import Floats
 from farfield.forward._shell import Shell
-from farfield.io._anatomy import Anatomy
-from farfield.io._anatomy_parts import Segmentation
-from farfield.io._template import template_brain
+from farfield.io.anatomy._anatomy import Anatomy
+from farfield.io.anatomy._parts import Segmentation
+from farfield.io.anatomy._template import template_brain
 
 # A source in a sulcus, or on the crown of a gyrus, may miss the labelled voxels by this much.
 _LEEWAY = 0.003

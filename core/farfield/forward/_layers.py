@@ -6,8 +6,8 @@ import numpy as np
 
 from farfield._errors import InputError
 from farfield.forward._shell import Shell, envelope, middle, shell_of
-from farfield.io._anatomy import Anatomy
-from farfield.io._template import template
+from farfield.io.anatomy._anatomy import Anatomy
+from farfield.io.anatomy._template import template
 
 _FLUID = {"brain volume": 0.002, "cortex": 0.006}
 """From the envelope of the brain, or of the white surface, to the skull."""

@@ -14,9 +14,9 @@ from farfield._types import Floats
 from farfield.forward._analytic import Sphere
 from farfield.forward._fields import Coils, eeg_electrodes, meg_coils
 from farfield.forward._layers import inner_skull
-from farfield.io._anatomy import Anatomy
-from farfield.io._contacts import Contacts
-from farfield.io._recording import Recording
+from farfield.io.anatomy._anatomy import Anatomy
+from farfield.io.electrodes._contacts import Contacts
+from farfield.io.recordings._recording import Recording
 
 _HEAD_RADII = (0.045, 0.13)
 _SKULL_AND_SCALP = 0.012

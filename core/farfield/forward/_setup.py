@@ -18,11 +18,11 @@ from farfield.forward._layers import derived_layers, inner_skull, outer_layers
 from farfield.forward._region import Region, check_size
 from farfield.forward._shell import Shell, middle
 from farfield.forward._spaces import check_space, make_space, near_space
-from farfield.io._anatomy import Anatomy
-from farfield.io._anatomy_parts import Mesh, Segmentation
-from farfield.io._contacts import Contacts
 from farfield.io._names import listing
-from farfield.io._template import template
+from farfield.io.anatomy._anatomy import Anatomy
+from farfield.io.anatomy._parts import Mesh, Segmentation
+from farfield.io.anatomy._template import template
+from farfield.io.electrodes._contacts import Contacts
 
 _SPHERE_RADIUS = 0.08
 _TEMPLATE_MARGIN = 0.008

@@ -12,7 +12,7 @@ from scipy.spatial import ConvexHull, KDTree
 
 from farfield._errors import InputError
 from farfield._types import Floats, Ints
-from farfield.io._anatomy_parts import Mesh
+from farfield.io.anatomy._parts import Mesh
 
 VERTICES = 642
 _BULGE = 0.35

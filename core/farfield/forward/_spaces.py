@@ -7,8 +7,8 @@ from farfield._errors import InputError
 from farfield._types import Floats
 from farfield.forward._head import SourceSpace
 from farfield.forward._region import Region
-from farfield.io._anatomy import Anatomy
-from farfield.io._anatomy_parts import Mesh
+from farfield.io.anatomy._anatomy import Anatomy
+from farfield.io.anatomy._parts import Mesh
 
 
 def check_space(kind: str, anatomy: Anatomy | None) -> None:

@@ -7,16 +7,16 @@ from typing import Any
 
 from farfield._errors import InputError
 from farfield.io._archive import Archive, Member
-from farfield.io._coordinate_tables import Listed
-from farfield.io._corrections import correct, stated_types
-from farfield.io._event_tables import read_event_table
 from farfield.io._limits import CHANNELS, EVENTS
-from farfield.io._marks import marked_bad
 from farfield.io._names import listing
 from farfield.io._options import RecordingOptions
-from farfield.io._recording import Recording
 from farfield.io._tables import heading, read_text, split_rows
 from farfield.io._text import volts_per_unit
+from farfield.io.electrodes._coordinate_tables import Listed
+from farfield.io.events._event_tables import read_event_table
+from farfield.io.recordings._corrections import correct, stated_types
+from farfield.io.recordings._marks import marked_bad
+from farfield.io.recordings._recording import Recording
 
 _UNITS = {1.0: "V", 1e-3: "mV", 1e-6: "uV", 1e-9: "nV"}
 _FRAMES = {

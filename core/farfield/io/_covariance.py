@@ -12,8 +12,8 @@ from farfield._errors import InputError
 from farfield._types import Answer, Floats, Given
 from farfield.io._archive import as_fif, gunzipped, read_head
 from farfield.io._decoding import decoding
-from farfield.io._fif_tags import is_fif, outline_fif
 from farfield.io._names import listing
+from farfield.io.recordings._fif_tags import is_fif, outline_fif
 
 
 class CovarianceOptions(Given):

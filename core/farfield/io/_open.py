@@ -10,27 +10,27 @@ from typing import Any
 from farfield._errors import InputError
 from farfield.io import _bids, _limits
 from farfield.io._archive import Archive, Member, as_fif, choose, gunzipped, is_zip, only, read_head
-from farfield.io._brainvision import is_brainvision, read_brainvision
-from farfield.io._contacts import Contacts
-from farfield.io._coordinate_formats import fif_coordinates, parse_coordinates
-from farfield.io._coordinate_tables import Listed, read_coordinate_table
-from farfield.io._corrections import correct
-from farfield.io._dicom import class_of, is_dicom
-from farfield.io._edf import read_edf
-from farfield.io._edf_annotations import read_annotations
-from farfield.io._edf_header import is_edf, read_header
-from farfield.io._eeglab import is_matlab, read_eeglab
-from farfield.io._electrodes import locate_contacts
-from farfield.io._event_tables import Marks, parse_events, read_event_table
-from farfield.io._fif import read_fif
-from farfield.io._fif_tags import is_fif, outline_fif
 from farfield.io._names import listing
 from farfield.io._options import ElectrodeOptions, EventOptions, RecordingOptions, parse_options
-from farfield.io._recording import Event, Recording
 from farfield.io._tables import encoding_warnings, from_workbook, read_text
-from farfield.io._triggers import trigger_events
-from farfield.io._waveform import read_waveform
-from farfield.io._waveform_copy import EEG_CLASSES
+from farfield.io.dicom._dicom import class_of, is_dicom
+from farfield.io.dicom._waveform import read_waveform
+from farfield.io.dicom._waveform_copy import EEG_CLASSES
+from farfield.io.electrodes._contacts import Contacts
+from farfield.io.electrodes._coordinate_formats import fif_coordinates, parse_coordinates
+from farfield.io.electrodes._coordinate_tables import Listed, read_coordinate_table
+from farfield.io.electrodes._electrodes import locate_contacts
+from farfield.io.events._event_tables import Marks, parse_events, read_event_table
+from farfield.io.recordings._brainvision import is_brainvision, read_brainvision
+from farfield.io.recordings._corrections import correct
+from farfield.io.recordings._edf import read_edf
+from farfield.io.recordings._edf_annotations import read_annotations
+from farfield.io.recordings._edf_header import is_edf, read_header
+from farfield.io.recordings._eeglab import is_matlab, read_eeglab
+from farfield.io.recordings._fif import read_fif
+from farfield.io.recordings._fif_tags import is_fif, outline_fif
+from farfield.io.recordings._recording import Event, Recording
+from farfield.io.recordings._triggers import trigger_events
 
 _COORDINATE_SUFFIXES = (".tsv", ".csv", ".txt", ".xlsx", ".fcsv", ".elc", ".sfp", ".locs", ".fif")
 _EVENT_SUFFIXES = (".tsv", ".csv", ".txt", ".xlsx", ".mrk", ".vmrk", ".eve")

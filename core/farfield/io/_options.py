@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, mo
 
 from farfield._errors import InputError
 from farfield._types import Given
-from farfield.io._recording import ChannelType
+from farfield.io.recordings._recording import ChannelType
 
 
 def _spelled(**aliases: str) -> BeforeValidator:

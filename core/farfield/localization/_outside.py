@@ -7,7 +7,7 @@ from scipy.linalg import orth
 
 from farfield._types import Floats
 from farfield.forward._outside import OutsideForward
-from farfield.io._recording import Recording
+from farfield.io.recordings._recording import Recording
 from farfield.localization._fit import Model, Weighting
 from farfield.localization._lead import make_lead_field
 from farfield.localization._outside_errors import OutsideErrors

@@ -8,10 +8,10 @@ from scipy.spatial import KDTree
 
 from farfield._errors import InputError
 from farfield._types import Floats
-from farfield.detection._dipolar import DipoleMaps
 from farfield.forward._analytic import InfiniteMedium
 from farfield.forward._head import HeadModel
 from farfield.forward._setup import Forward
+from farfield.localization._dipolar import DipoleMaps
 from farfield.localization._fit import Model, Weighting
 from farfield.localization._lead import make_lead_field
 from farfield.localization._seeg_errors import SeegErrors

@@ -9,7 +9,7 @@ from farfield._types import Floats
 from farfield.forward._analytic import InfiniteMedium, Sphere
 from farfield.forward._head import HeadModel
 from farfield.forward._patch import patch_dipoles, unit_vectors
-from farfield.io._contacts import Contacts
+from farfield.io.electrodes._contacts import Contacts
 from farfield.localization._fit import Departures
 
 _DRAWS = 120

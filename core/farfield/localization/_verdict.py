@@ -9,8 +9,8 @@ import numpy as np
 from farfield._types import Floats
 from farfield.forward._brain import is_in_brain, misfit
 from farfield.forward._shell import Shell
-from farfield.io._anatomy import Anatomy
-from farfield.io._contacts import Contacts
+from farfield.io.anatomy._anatomy import Anatomy
+from farfield.io.electrodes._contacts import Contacts
 from farfield.localization._locate import POOR_FIT, Location
 from farfield.localization._measured import MeasuredMap
 

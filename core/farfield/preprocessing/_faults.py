@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from farfield._types import Bools, Floats
-from farfield.io._recording import ChannelType
+from farfield.io.recordings._recording import ChannelType
 from farfield.preprocessing._survey import Spectra, Windows
 
 # The peak-to-peak size within a second that no brain gives one sensor, and that none gives to

@@ -6,10 +6,10 @@ import numpy as np
 
 from farfield._errors import InputError
 from farfield._types import Floats, Ints
-from farfield.io._contacts import Contacts
-from farfield.io._matching import match_contacts
 from farfield.io._names import listing
-from farfield.io._recording import Recording
+from farfield.io.electrodes._contacts import Contacts
+from farfield.io.electrodes._matching import match_contacts
+from farfield.io.recordings._recording import Recording
 from farfield.preprocessing._montage import Montage
 
 

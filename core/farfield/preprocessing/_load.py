@@ -9,8 +9,8 @@ import numpy as np
 
 from farfield._errors import InputError
 from farfield._types import Floats, Progress, no_progress, part_of
-from farfield.io._contacts import Contacts, LeftOut
-from farfield.io._recording import ChannelType, Recording, Segment
+from farfield.io.electrodes._contacts import Contacts, LeftOut
+from farfield.io.recordings._recording import ChannelType, Recording, Segment
 from farfield.preprocessing._filters import design_filter, filter_blocks
 from farfield.preprocessing._montage import Montage
 from farfield.preprocessing._params import SignalParams

@@ -8,8 +8,6 @@ import numpy as np
 
 from farfield._errors import InputError
 from farfield._types import Floats
-from farfield.io._contacts import Contacts
-from farfield.io._matching import Matches, match_contacts
 from farfield.io._names import (
     Site,
     find_channels,
@@ -18,7 +16,9 @@ from farfield.io._names import (
     parse_site,
     unique_names,
 )
-from farfield.io._recording import ELECTRIC, INTRACRANIAL, Recording
+from farfield.io.electrodes._contacts import Contacts
+from farfield.io.electrodes._matching import Matches, match_contacts
+from farfield.io.recordings._recording import ELECTRIC, INTRACRANIAL, Recording
 
 
 @dataclass(frozen=True)

@@ -2,11 +2,11 @@
 
 from farfield._errors import InputError
 from farfield._types import Answer
-from farfield.io._contacts import Contacts, LeftOut
-from farfield.io._matching import match_contacts
 from farfield.io._names import parse_channels
-from farfield.io._recording import INTRACRANIAL, ChannelType, Recording
-from farfield.io._summaries import EventSummary, SpanSummary
+from farfield.io.electrodes._contacts import Contacts, LeftOut
+from farfield.io.electrodes._matching import match_contacts
+from farfield.io.recordings._recording import INTRACRANIAL, ChannelType, Recording
+from farfield.io.uploads._summaries import EventSummary, SpanSummary
 from farfield.preprocessing._params import SignalParams
 from farfield.preprocessing._screening import Screened, screen
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from farfield._types import Floats
-from farfield.io._recording import Recording
+from farfield.io.recordings._recording import Recording
 from farfield.preprocessing._load import Signals
 
 _SAMPLE_S = 5.0

@@ -7,9 +7,9 @@ import numpy as np
 
 from farfield._errors import InputError
 from farfield._types import Progress, no_progress
-from farfield.io._contacts import Contacts
 from farfield.io._names import listing
-from farfield.io._recording import Recording, Segment
+from farfield.io.electrodes._contacts import Contacts
+from farfield.io.recordings._recording import Recording, Segment
 from farfield.preprocessing._faults import find_artefacts, find_bad_channels, find_mains
 from farfield.preprocessing._params import SignalParams
 from farfield.preprocessing._selection import Selection, select_channels

@@ -8,10 +8,10 @@ import numpy as np
 
 from farfield._errors import InputError
 from farfield.io import _limits
-from farfield.io._contacts import Contacts, LeftOut
-from farfield.io._matching import Matches, match_contacts
 from farfield.io._names import find_channels, listing
-from farfield.io._recording import INTRACRANIAL, MEG, ChannelType, Recording, Segment
+from farfield.io.electrodes._contacts import Contacts, LeftOut
+from farfield.io.electrodes._matching import Matches, match_contacts
+from farfield.io.recordings._recording import INTRACRANIAL, MEG, ChannelType, Recording, Segment
 from farfield.preprocessing._filters import Passband, resolve_band
 from farfield.preprocessing._geometry import no_match
 from farfield.preprocessing._montage import Montage, make_montage, referential_sites

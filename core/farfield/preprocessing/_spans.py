@@ -4,7 +4,7 @@ from bisect import bisect_right
 from collections.abc import Sequence
 
 from farfield._errors import InputError
-from farfield.io._recording import Recording, Segment, without
+from farfield.io.recordings._recording import Recording, Segment, without
 from farfield.preprocessing._params import SignalParams
 
 _FEWEST_SAMPLES = 4

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft, signal
 
 from farfield._types import Floats, Progress, no_progress
-from farfield.io._recording import Recording, Segment
+from farfield.io.recordings._recording import Recording, Segment
 
 _BLOCK_VALUES = 2**22
 _CACHED_VALUES = 2**17

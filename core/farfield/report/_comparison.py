@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from farfield._types import Floats, Ints
-from farfield.analyses._links._compared import ComparisonResult, Match
 from farfield.comparison._shared import Shared
 from farfield.report._figure import INK, PALETTE, box, canvas, data_uri, short
 from farfield.report._link_courses import courses_image
@@ -24,6 +23,7 @@ from farfield.report._page import (
     render_page,
     warning_blocks,
 )
+from farfield.results._comparison import ComparisonResult, Match
 
 _MAX_SPIKES = 8
 _MAX_LINKS = 20

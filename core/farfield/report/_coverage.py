@@ -9,9 +9,8 @@ from matplotlib import colormaps
 from matplotlib.colors import BoundaryNorm
 
 from farfield._types import Floats
-from farfield.analyses._locations._covered import CoverageResult, Place
 from farfield.forward._head import SourceSpace
-from farfield.io._contacts import Contacts
+from farfield.io.electrodes._contacts import Contacts
 from farfield.report._figure import box, data_uri
 from farfield.report._page import (
     Block,
@@ -24,6 +23,7 @@ from farfield.report._page import (
     warning_blocks,
 )
 from farfield.report._views import frame_note, three_views
+from farfield.results._coverage import CoverageResult, Place
 
 _LEVELS_MM = (0, 2, 3, 5, 10, 20, 50)
 

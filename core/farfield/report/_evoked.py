@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 
 from farfield._types import Floats
-from farfield.analyses._evoked._responses import EvokedNetwork, EvokedSource
-from farfield.analyses._network import LocatedSource
-from farfield.io._contacts import Contacts
+from farfield.io.electrodes._contacts import Contacts
 from farfield.report._choices import NONE_CHOSEN, choice_blocks
 from farfield.report._figure import INK, SOFT, box, canvas, data_uri
 from farfield.report._page import (
@@ -29,6 +27,8 @@ from farfield.report._page import (
 from farfield.report._source import reasons, source_colours, verdict
 from farfield.report._traces import draw_profile
 from farfield.report._views import frame_note, three_views
+from farfield.results._evoked import EvokedNetwork, EvokedSource
+from farfield.results._network import LocatedSource
 
 _MOST_CARDS = 5
 _MOST_COMPONENTS = 12

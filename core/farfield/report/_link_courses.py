@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from farfield._types import Floats
-from farfield.analyses._network import Link
 from farfield.report._figure import PALETTE, box, canvas, data_uri, short
 from farfield.report._page import Block, Image
+from farfield.results._network import Link
 
 MAX_ROWS = 8
 _ROW = 0.75

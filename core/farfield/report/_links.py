@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch
 
-from farfield.analyses._network import Link
 from farfield.report._figure import INK, SOFT, WIDTH, box, canvas, data_uri, short
 from farfield.report._page import Block, Image, Paragraph, Table
+from farfield.results._network import Link
 
 _MAX_NODES = 10
 _MAX_ROWS = 30

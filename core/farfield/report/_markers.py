@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from farfield._types import Bools, Floats
-from farfield.io._contacts import Contacts
+from farfield.io.electrodes._contacts import Contacts
 from farfield.report._figure import box, data_uri
 from farfield.report._page import (
     Callout,

@@ -10,7 +10,6 @@ from scipy.spatial import ConvexHull
 
 from farfield._sources import Sources
 from farfield._types import Floats
-from farfield.analyses._meg._agreement import MegNetwork, MegSource
 from farfield.forward._sensors import Sensors
 from farfield.report._choices import choice_blocks
 from farfield.report._figure import FAINT, box, data_uri
@@ -38,6 +37,7 @@ from farfield.report._source import (
     verdict,
 )
 from farfield.report._views import Views, frame_note, three_views
+from farfield_jobs._meg._agreement import MegNetwork, MegSource
 
 _METHODS = {"ica": "ICA", "lcmv": "the beamformer"}
 _MAX_CARDS = 6

@@ -8,8 +8,7 @@ import numpy as np
 
 from farfield._sources import Sources
 from farfield._types import Floats
-from farfield.analyses._network import RankedSource, SecondDipole, SpikeNetwork
-from farfield.io._contacts import Contacts
+from farfield.io.electrodes._contacts import Contacts
 from farfield.report._choices import choice_blocks
 from farfield.report._figure import data_uri
 from farfield.report._links import link_blocks
@@ -36,6 +35,7 @@ from farfield.report._source import (
     verdict,
 )
 from farfield.report._views import Views, frame_note, three_views
+from farfield.results._network import RankedSource, SecondDipole, SpikeNetwork
 
 _MAX_CARDS = 5
 _MAX_DRAWN = 10

@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, get_args
 
-from farfield.analyses._scalp._scalp_results import DeepSource, DepthCheck, Screening, Trial
 from farfield.report import _scalp_figures as figures
 from farfield.report._choices import choice_blocks
 from farfield.report._page import (
@@ -18,6 +17,7 @@ from farfield.report._page import (
     render_page,
     warning_blocks,
 )
+from farfield.results._scalp import DeepSource, DepthCheck, Screening, Trial
 from farfield.scalp._layout import Layout, make_layout
 from farfield.scalp._paper import Cause
 

@@ -9,13 +9,13 @@ from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from farfield._types import Floats
-from farfield.analyses._scalp._scalp_results import (
+from farfield.report._figure import FAINT, INK, PALETTE, SOFT, box, canvas, data_uri, short
+from farfield.results._scalp import (
     DepthCheck,
     ScreenedPattern,
     Trial,
     TrialComponent,
 )
-from farfield.report._figure import FAINT, INK, PALETTE, SOFT, box, canvas, data_uri, short
 from farfield.scalp._layout import Layout, flattened
 from farfield.scalp._paper import LATEST_S
 

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from farfield._sources import Sources
-from farfield.analyses._network import LocatedSource, Point, RankedSource, SpikeNetwork
 from farfield.report._choices import NONE_CHOSEN
 from farfield.report._figure import INK, PALETTE, box, canvas, data_uri
 from farfield.report._page import (
@@ -29,6 +28,7 @@ from farfield.report._traces import (
     fastest,
     in_background_sd,
 )
+from farfield.results._network import LocatedSource, Point, RankedSource, SpikeNetwork
 
 _TONES: dict[str, Tone] = {"reliable": "good", "uncertain": "caution", "unreliable": "bad"}
 _GREY = "#737d87"

@@ -7,9 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle
 
-from farfield.analyses._evoked._sweep_part import SweepPoint
-from farfield.analyses._evoked._swept import SweepResult
-from farfield.io._contacts import Contacts
+from farfield.io.electrodes._contacts import Contacts
 from farfield.report._figure import INK, PALETTE, SOFT, box, canvas, data_uri
 from farfield.report._page import (
     Callout,
@@ -21,6 +19,8 @@ from farfield.report._page import (
     warning_blocks,
 )
 from farfield.report._views import frame_note, three_views
+from farfield.results._sweep import SweepResult
+from farfield_jobs._evoked._sweep_part import SweepPoint
 
 
 def render_sweep(

@@ -16,7 +16,7 @@ from matplotlib.ticker import MaxNLocator
 from scipy.spatial import ConvexHull
 
 from farfield._types import Floats
-from farfield.io._contacts import Contacts
+from farfield.io.electrodes._contacts import Contacts
 from farfield.report._figure import FAINT, SOFT, WIDTH, box, canvas, short
 from farfield.report._outline import template_outline
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from farfield.forward._analytic import Sphere
-from farfield.io._contacts import Contacts
+from farfield.io.electrodes._contacts import Contacts
 from farfield.simulation._files import write_contacts, write_edf
 from farfield.simulation._seeg import Patch, Scene, displace, simulate_seeg
 

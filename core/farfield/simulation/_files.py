@@ -6,7 +6,7 @@ from pathlib import Path
 import edfio
 
 from farfield._types import Floats
-from farfield.io._contacts import Contacts
+from farfield.io.electrodes._contacts import Contacts
 
 
 def write_edf(path: Path, names: Sequence[str], data: Floats, sfreq_hz: float) -> Path:

@@ -12,8 +12,8 @@ from farfield.forward._layers import inner_skull
 from farfield.forward._patch import unit_vectors
 from farfield.forward._sensors import Sensors, fit_sphere
 from farfield.forward._shell import VERTICES, Shell, middle, shell_of
-from farfield.io._anatomy_parts import Mesh
-from farfield.io._template import template
+from farfield.io.anatomy._parts import Mesh
+from farfield.io.anatomy._template import template
 from farfield.simulation._meg import MegHead
 
 HeadChoice = Literal["realistic", "sphere"]

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from farfield._types import Floats
 from farfield.forward._head import HeadModel
-from farfield.io._anatomy_parts import Mesh
+from farfield.io.anatomy._parts import Mesh
 
 _CLEARANCE = 0.002  # a contact displaces the cortex this near to it
 

@@ -11,7 +11,7 @@ from pydantic import AliasChoices, Field
 
 from farfield._errors import InputError
 from farfield._types import Answer, Given
-from farfield.analyses._kind import ElectrodesId, JobId, JobKind, Step
+from farfield_jobs._kind import ElectrodesId, JobId, JobKind, Step
 
 PATIENT = "Jeanne Dupont"
 

@@ -7,7 +7,7 @@ from importlib.machinery import PathFinder
 class _AfterRegistry:
     @staticmethod
     def find_spec(name, path, target=None):
-        if name != "farfield.analyses._registry":
+        if name != "farfield_jobs._registry":
             return None
         spec = PathFinder.find_spec(name, path)
         load = spec.loader.exec_module

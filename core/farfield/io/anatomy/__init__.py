@@ -1,0 +1,1 @@
+"""Surfaces, segmentations and images of a head, and the MNI template."""

@@ -1,0 +1,1 @@
+"""DICOM files: MR series and EEG waveforms."""

@@ -1,0 +1,1 @@
+"""The coordinates of contacts, and the channels that they belong to."""

@@ -1,0 +1,1 @@
+"""Events from tables and marker files."""

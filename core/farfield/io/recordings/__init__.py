@@ -1,0 +1,1 @@
+"""Recordings: EDF, FIF, BrainVision and EEGLAB, behind one interface."""

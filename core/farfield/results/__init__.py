@@ -1,0 +1,1 @@
+"""The models in which results are answered and stored."""

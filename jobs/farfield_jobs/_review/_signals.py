@@ -1,0 +1,84 @@
+"""A component's mean wave and spectrum, from a bounded part of its time course."""
+
+import numpy as np
+from scipy.signal import periodogram
+
+from farfield._types import Floats, Ints
+from farfield.preprocessing._timeline import Timeline
+from farfield_jobs._review._shapes import Spectrum, Wave, rounded
+
+_SPIKE_S = (0.2, 0.4)
+_SEGMENT_S = 2.0
+_MOST_SEGMENTS = 60
+_MOST_EPOCHS = 500
+_MOST_POINTS = 200
+_FREQUENCIES = 100
+_FLOOR_DB = -60
+
+
+def _spread(values: Ints, most: int) -> Ints:
+    return values[np.linspace(0, len(values) - 1, min(most, len(values))).astype(int)]
+
+
+def segments(course: Floats, timeline: Timeline) -> Floats:
+    """(segments, samples), spread evenly over the recording, and none across a joint."""
+    length = min(round(_SEGMENT_S * timeline.sfreq_hz), int(np.diff(timeline.bounds).max()))
+    starts = [np.arange(one.start, one.stop - length + 1, length) for one in timeline.pieces]
+    return course[_spread(np.concatenate(starts), _MOST_SEGMENTS)[:, None] + np.arange(length)]
+
+
+def spectrum(stretches: Floats, sfreq_hz: float) -> Spectrum | None:
+    """Thinned on a logarithmic axis by the greatest value, so that a narrow peak stays."""
+    frequencies_hz, power = periodogram(stretches.astype(float), sfreq_hz, "hann")
+    used = frequencies_hz >= 1
+    frequencies_hz, power = frequencies_hz[used], power.mean(axis=0)[used]
+    if len(power) < 2 or not power.max() > 0:
+        return None
+    edges = np.unique(np.geomspace(1, len(power), _FREQUENCIES).astype(int))[1:] - 1
+    peaks = [rows[power[rows].argmax()] for rows in np.split(np.arange(len(power)), edges)]
+    shares = np.maximum(power[peaks] / power.max(), 10 ** (_FLOOR_DB / 10))
+    return Spectrum(
+        frequencies_hz=rounded(frequencies_hz[peaks], 2), power_db=rounded(10 * np.log10(shares), 1)
+    )
+
+
+def _epochs(course: Floats, timeline: Timeline, samples: Ints, offsets: Ints) -> Floats:
+    whole = timeline.with_room(samples, max(-offsets[0], 0), max(offsets[-1], 0))
+    return course[_spread(whole, _MOST_EPOCHS)[:, None] + offsets]
+
+
+def _thinned(times_s: Floats, **lines: Floats) -> dict[str, object]:
+    """The fields of a wave. The mean's peak is among the points that are kept."""
+    step = -(-len(times_s) // _MOST_POINTS)
+    first = int(np.abs(lines["mean"]).argmax()) % step
+    axis = {"start_ms": times_s[first] * 1e3, "step_ms": (times_s[1] - times_s[0]) * step * 1e3}
+    return axis | {name: rounded(line[first::step], 2) for name, line in lines.items()}
+
+
+def mean_spike(course: Floats, timeline: Timeline, spikes: Ints, background: Floats) -> Wave | None:
+    before, after = (max(round(span * timeline.sfreq_hz), 1) for span in _SPIKE_S)
+    offsets = np.arange(-before, after + 1)
+    if not len(epochs := _epochs(course, timeline, spikes, offsets)):
+        return None
+    centre = np.median(background)
+    epochs = (epochs - centre) / (1.4826 * np.median(np.abs(background - centre)) or 1)
+    low, high = np.quantile(epochs, [0.1, 0.9], axis=0)
+    lines = _thinned(offsets / timeline.sfreq_hz, mean=epochs.mean(axis=0), low=low, high=high)
+    return Wave.model_validate(lines | {"around": "spike", "unit": "sd", "n": len(epochs)})
+
+
+def mean_response(
+    course: Floats, timeline: Timeline, onsets_s: Floats, times_s: Floats, gain: float
+) -> Wave:
+    """`gain` is the volts that one unit of the time course puts on its largest channel."""
+    offsets = np.rint(times_s * timeline.sfreq_hz).astype(int)
+    samples = timeline.samples(onsets_s)
+    epochs = course[_spread(samples, _MOST_EPOCHS)[:, None] + offsets] * (gain * 1e6)
+    mean, error = epochs.mean(axis=0), 1.96 * epochs.std(axis=0) / np.sqrt(len(epochs))
+    lines = _thinned(times_s, mean=mean, low=mean - error, high=mean + error)
+    return Wave.model_validate(lines | {"around": "event", "unit": "uv", "n": len(epochs)})
+
+
+def average(volts: Floats, times_s: Floats, count: int) -> Wave:
+    lines = _thinned(times_s, mean=volts * 1e6)
+    return Wave.model_validate(lines | {"around": "trigger", "unit": "uv", "n": count})

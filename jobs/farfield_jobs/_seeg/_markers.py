@@ -1,0 +1,63 @@
+"""What the marker jobs share: a value for each channel, and where to draw it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from farfield._types import Answer, Floats
+from farfield.io.electrodes._contacts import Contacts
+from farfield.io.electrodes._matching import match_contacts
+from farfield.io.recordings._recording import Recording
+from farfield.preprocessing._montage import Montage
+from farfield.results._network import Point
+
+_WIDEST_PAIR = 3
+"""In units of the usual distance between a pair's contacts."""
+
+
+class MarkedChannel(Answer):
+    name: str
+    recorded: list[str]
+    """The recorded channels behind this one. Empty for a source."""
+    position_mm: Point | None
+    """The contact, or the middle of the pair. Null without coordinates."""
+
+
+def marked_channels(
+    montage: Montage, recording: Recording, contacts: Contacts | None
+) -> list[MarkedChannel]:
+    mixing = np.eye(len(montage.names)) if montage.kind == "average" else montage.matrix
+    recorded = [[montage.inputs[k] for k in np.flatnonzero(row)] for row in mixing]
+    return [
+        MarkedChannel(
+            name=name,
+            recorded=inputs,
+            position_mm=tuple(np.round(position * 1000, 3))
+            if np.isfinite(position).all()
+            else None,
+        )
+        for name, inputs, position in zip(
+            montage.names, recorded, locate_channels(recorded, recording, contacts), strict=True
+        )
+    ]
+
+
+def locate_channels(
+    recorded: Sequence[Sequence[str]], recording: Recording, contacts: Contacts | None
+) -> Floats:
+    """(channels, 3), in metres. NaN where a contact is missing.
+
+    A pair that runs from the end of a grid's row to the start of the next is NaN too, since its
+    middle lies over other contacts.
+    """
+    positions, widths = np.full((len(recorded), 3), np.nan), np.zeros(len(recorded))
+    if contacts is None:
+        return positions
+    matched = match_contacts(recording, contacts).rows
+    for index, names in enumerate(recorded):
+        if names and all(name in matched for name in names):
+            ends = contacts.positions[[row for name in names for row in matched[name]]]
+            positions[index], widths[index] = ends.mean(axis=0), np.linalg.norm(ends[0] - ends[-1])
+    if widths.any():
+        positions[widths > max(_WIDEST_PAIR * np.median(widths[widths > 0]), 0.025)] = np.nan
+    return positions
