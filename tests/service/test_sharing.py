@@ -1,9 +1,12 @@
 """Jobs on one machine share its cores, and what may not be reused."""
 
+import importlib.util
+import shutil
 import subprocess
 import sys
 import threading
 import time
+from pathlib import Path
 
 import pytest
 
@@ -58,6 +61,32 @@ def test_a_fingerprint_follows_results_and_software_but_not_ids():
     assert key != fingerprint(described("a", sources=described("b", {"n": 2})), software)
     assert key != fingerprint(job, Software({"numpy": "3"}, "code"))
     assert key != fingerprint(job, Software({"numpy": "2"}, "edited"))
+
+
+def test_the_software_is_known_by_its_code_and_data_but_not_its_caches(tmp_path, monkeypatch):
+    original = Software.installed()
+    for package in ("farfield", "farfield_jobs", "farfield_pacs"):
+        folder = Path(importlib.util.find_spec(package).origin).parent
+        shutil.copytree(folder, tmp_path / package, ignore=shutil.ignore_patterns("__pycache__"))
+        monkeypatch.delitem(sys.modules, package, raising=False)
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "farfield/__pycache__").mkdir()
+    (tmp_path / "farfield/__pycache__/kernel.nbi").write_text("compiled")
+    assert Software.installed() == original
+
+    seen = {original.source}
+    for pattern in (
+        "farfield/separation/*.py",
+        "farfield/detection/spike_model.json",
+        "farfield/report/**/*.html*",
+        "farfield_jobs/*.py",
+        "farfield_pacs/*.py",
+    ):
+        with next(tmp_path.glob(pattern)).open("a") as file:
+            file.write("\n")
+        source = Software.installed().source
+        assert source not in seen, pattern
+        seen.add(source)
 
 
 @pytest.mark.parametrize(

@@ -18,6 +18,8 @@ from farfield_store._blobs import Staged
 from farfield_store._tables import Artifact, Job
 
 _PACKAGES = ("farfield", "numpy", "scipy", "numba", "mne", "edfio", "nibabel", "openmeeg")
+# The packages whose code and data files decide what a job answers.
+_SOURCES = ("farfield", "farfield_jobs", "farfield_pacs")
 
 Described = dict[str, Any]
 """A file or a job, as `Describer` gives it."""
@@ -27,19 +29,28 @@ def _digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
 
 
+def _source_files(package: str) -> dict[str, str]:
+    """The hash of each file of a package by its path, without caches and hidden files."""
+    spec = importlib.util.find_spec(package)
+    assert spec and spec.origin
+    folder = Path(spec.origin).parent
+    return {
+        file.relative_to(folder).as_posix(): hashlib.sha256(file.read_bytes()).hexdigest()
+        for file in folder.rglob("*")
+        if file.is_file() and file.parent.name != "__pycache__" and not file.name.startswith(".")
+    }
+
+
 @dataclass(frozen=True)
 class Software:
     versions: dict[str, str]
     source: str
-    """A hash of the science's code, which can change under one version number."""
+    """A hash of our own code and data files, which can change under one version number."""
 
     @classmethod
     def installed(cls) -> Self:
         versions = {name: metadata.version(name) for name in _PACKAGES}
-        spec = importlib.util.find_spec("farfield")
-        assert spec and spec.origin
-        files = sorted(Path(spec.origin).parent.rglob("*.py"))
-        source = hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+        source = _digest({package: _source_files(package) for package in _SOURCES})
         return cls(versions | {"python": platform.python_version()}, source)
 
 
