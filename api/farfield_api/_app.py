@@ -17,7 +17,6 @@ from farfield_api import (
     _jobs,
     _lineage,
     _operation,
-    _pacs,
     _projects,
     _recordings,
     _resumable,
@@ -30,6 +29,7 @@ from farfield_api._envelope import Envelope
 from farfield_api._openapi import describe
 from farfield_api._operation._census import Census
 from farfield_api._operation._courier import delivering
+from farfield_api._pacs import _routes as _pacs
 from farfield_api._problems import answer_errors_as_problems
 from farfield_api._uploads import routes_for
 from farfield_store._blob_sandbox import BlobSandbox

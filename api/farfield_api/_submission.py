@@ -12,7 +12,7 @@ from farfield_api._access import Access, Caller
 from farfield_api._choices import choices_of
 from farfield_api._idempotency import Keyed
 from farfield_api._job_rows import Pin, store_plan
-from farfield_api._pacs_choice import settle
+from farfield_api._pacs._choice import settle
 from farfield_api._planning import Planned
 from farfield_api._validation import validated
 from farfield_jobs._kind import JobKind

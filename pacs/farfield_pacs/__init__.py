@@ -1,1 +1,1 @@
-"""Results as DICOM objects, and their way into a study."""
+"""Results as DICOM objects, and the DIMSE and DICOMweb clients that talk to a PACS."""

@@ -1,4 +1,4 @@
-"""What the service confides to a job that works with a PACS.
+"""What the service gives a job that works with a PACS.
 
 A link holds the patient's identity, UIDs included. None of it may enter a result, an artifact or
 the message of an error.
@@ -15,7 +15,7 @@ from pydantic import BaseModel
 from farfield._errors import InputError
 
 Record = dict[str, str]
-"""Attributes by DICOM keyword."""
+"""Attributes by DICOM keyword. One that the PACS lacks is empty."""
 
 
 class SourceImage(BaseModel):

@@ -16,7 +16,15 @@ from datetime import UTC, datetime
 from types import MappingProxyType
 from typing import Any
 
-_OURS = ("farfield", "farfield_api", "farfield_cli", "farfield_store", "farfield_worker")
+_OURS = (
+    "farfield",
+    "farfield_api",
+    "farfield_cli",
+    "farfield_jobs",
+    "farfield_pacs",
+    "farfield_store",
+    "farfield_worker",
+)
 # These speak of sockets and of the broker, and never of what a request or a job holds.
 _TRUSTED = ("uvicorn.error", "celery.worker.consumer.consumer")
 _WITHHELD = "A library's message is withheld, since it may name a patient."

@@ -12,8 +12,7 @@ from farfield._types import no_progress
 from farfield.report._page import Callout, Section, render_page
 from farfield_jobs._context import Context, StoredFile, StoredJob
 from farfield_jobs._local import run_locally
-from farfield_jobs._pacs._results import ObjectsParams
-from farfield_jobs._pacs._writing import write_objects
+from farfield_jobs._pacs._export import OBJECTS, ObjectsParams
 from farfield_pacs._delivery import outgoing
 from farfield_pacs._exchange import Exchange, Link
 from farfield_pacs._series import retrieve
@@ -68,7 +67,7 @@ def export(tmp_path):
         (output := tmp_path / uuid.uuid4().hex).mkdir()
         exchange = Exchange(str(uuid.UUID(int=7)), label, link, None, False)
         context = Context({"job": job}, tmp_path, output, exchange=exchange)
-        result = write_objects(context, ObjectsParams(same_frame=same_frame))
+        result = OBJECTS.run(context, ObjectsParams(same_frame=same_frame))
         return result, {path.name: path for path in output.iterdir()}
 
     return make
@@ -174,7 +173,7 @@ def test_a_workflow_without_positions_is_exported_too(mr, tmp_path):
     job.provenance = {"finished_at": "2026-03-04T05:06:07+00:00"}
     exchange = Exchange(str(uuid.uuid4()), "P-07", mr[0], None, False)
     context = Context({"job": job}, tmp_path, tmp_path, exchange=exchange)
-    assert "no source" in write_objects(context, ObjectsParams()).no_segmentation
+    assert "no source" in OBJECTS.run(context, ObjectsParams()).no_segmentation
     assert "largest on FT9" in study.pdf_pages((tmp_path / "report.pdf").read_bytes())[0]
 
 

@@ -16,11 +16,11 @@ from farfield.forward._sarvas import sphere_field
 from farfield.io.uploads._uploads import UPLOADS
 from farfield.separation._jacobi import diagonalize
 from farfield_jobs._context import Context, NewUpload, StoredJob
-from farfield_jobs._pacs._export import KEPT
 from farfield_jobs._registry import KINDS
+from farfield_pacs._address import PacsError
+from farfield_pacs._connect import connect
+from farfield_pacs._delivery import KEPT
 from farfield_pacs._exchange import Exchange, Link
-from farfield_store._pacs._address import PacsError
-from farfield_store._pacs._connect import connect
 from farfield_store._settings import Settings
 from farfield_store._template import tell
 from farfield_worker._seats import Seat, give_way

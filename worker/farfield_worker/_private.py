@@ -5,8 +5,9 @@ from typing import Any
 
 from sqlalchemy.orm import Session
 
+from farfield_pacs._address import Address
 from farfield_store._errors import ConflictError
-from farfield_store._pacs._links import address_of, contents, link_of, serves
+from farfield_store._pacs import address_fields, contents, link_of, serves
 from farfield_store._settings import Settings
 from farfield_store._tables import Job, Subject
 from farfield_store._tables._pacs import Pacs, PacsLink
@@ -25,7 +26,7 @@ def private_facts(session: Session, settings: Settings, job: Job) -> dict[str, A
         "subject_id": str(subject.id),
         "label": subject.label,
         "link": link and contents(link),
-        "address": pacs and address_of(pacs, settings),
+        "address": pacs and Address(**address_fields(pacs, settings)),
         "is_links_archive": bool(link and pacs and link.pacs_id == pacs.id),
     }
 

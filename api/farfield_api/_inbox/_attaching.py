@@ -15,7 +15,7 @@ from farfield_api._revisions import add_upload
 from farfield_store._blobs import Staged
 from farfield_store._errors import ConflictError
 from farfield_store._jobs import lock_subject
-from farfield_store._pacs._links import linked_patient_id
+from farfield_store._pacs import linked_patient_id
 from farfield_store._tables import Subject, Upload, now
 from farfield_store._tables._inbox import InboxItem, InboxPart
 

@@ -7,8 +7,8 @@ from typing import Any
 from fastapi import HTTPException
 
 from farfield_api._access import Caller
-from farfield_store._pacs import _search
-from farfield_store._pacs._address import Address, PacsError
+from farfield_pacs import _search
+from farfield_pacs._address import Address, PacsError
 
 FAILS: dict[int | str, dict[str, Any]] = {
     502: {"description": "The PACS cannot be reached, or refused."}

@@ -10,14 +10,15 @@ from sqlalchemy import select
 from farfield._types import Given
 from farfield_api._access import Access, Caller
 from farfield_api._pacs._asking import FAILS, ask
+from farfield_api._pacs._choice import choose
 from farfield_api._pacs._studies import UNCACHED, Exact, Study, study_fields
-from farfield_api._pacs_choice import choose
 from farfield_api._paging import Identified, Page, Paging
 from farfield_api._validation import Name
+from farfield_pacs import _search
+from farfield_pacs._address import Address
 from farfield_pacs._exchange import Record
 from farfield_store._errors import ConflictError
-from farfield_store._pacs import _search
-from farfield_store._pacs._links import address_of, link_of
+from farfield_store._pacs import address_fields, link_of
 from farfield_store._tables import Subject
 from farfield_store._tables import _pacs as tables
 
@@ -90,7 +91,7 @@ def create_pacs_link(id: str, body: NewPacsLink, caller: Caller) -> PacsLink:
         subject = _unlinked(access, id)
         pacs = choose(access, subject, body.pacs, "pacs")
         access.record("search", subject, pacs_id=pacs.id)
-        address = address_of(pacs, caller.store.settings)
+        address = Address(**address_fields(pacs, caller.store.settings))
     found: _search.Found = ask(caller, address, _search.look_up, body.study_uid)
     if {study["PatientID"] for study, _ in found} != {body.patient_id}:
         raise HTTPException(

@@ -10,7 +10,7 @@ from pydantic import AfterValidator, Field, StringConstraints, model_validator
 
 from farfield._types import Given
 from farfield_api._validation import Name
-from farfield_store._pacs._address import Protocol, tls_context
+from farfield_pacs._address import Protocol, tls_context
 from farfield_store._settings._pacs import AeTitle
 
 _HOST_NAME = re.compile(r"(?:[\w-]{1,63}\.)*[\w-]{1,63}\.?", re.ASCII)

@@ -11,8 +11,9 @@ from farfield_api._pacs._asking import FAILS, ask
 from farfield_api._pacs._registration import Credentials, NewPacs, Options
 from farfield_api._paging import Identified, Page, Paging, Shown
 from farfield_api._validation import require_storable
-from farfield_store._pacs import _search
-from farfield_store._pacs._links import address_of
+from farfield_pacs import _search
+from farfield_pacs._address import Address
+from farfield_store._pacs import address_fields
 from farfield_store._tables import _pacs as tables
 
 router = APIRouter(prefix="/v1/pacs")
@@ -112,5 +113,5 @@ def echo_pacs(id: str, caller: Caller) -> Echo:
     with caller.access() as access:
         access.require_admin()
         access.record("echo", pacs := _find(access, id))
-        address = address_of(pacs, caller.store.settings)
+        address = Address(**address_fields(pacs, caller.store.settings))
     return Echo(round_trip_ms=round(1e3 * ask(caller, address, _search.echo), 1))

@@ -11,12 +11,13 @@ from pydantic import AfterValidator, StringConstraints, model_validator
 from farfield._types import Given
 from farfield_api._access import Caller
 from farfield_api._pacs._asking import FAILS, ask
-from farfield_api._pacs_choice import choose
+from farfield_api._pacs._choice import choose
 from farfield_api._paging import Shown
 from farfield_api._validation import Name
+from farfield_pacs import _search
+from farfield_pacs._address import Address
 from farfield_pacs._exchange import Record
-from farfield_store._pacs import _search
-from farfield_store._pacs._links import address_of
+from farfield_store._pacs import address_fields
 
 router = APIRouter(prefix="/v1")
 
@@ -143,7 +144,7 @@ def search_pacs(id: str, body: Search, caller: Caller, response: Response) -> St
         subject = access.subject(id, "owner")
         pacs = choose(access, subject, body.pacs, "pacs")
         access.record("search", subject, pacs_id=pacs.id)
-        address = address_of(pacs, caller.store.settings)
+        address = Address(**address_fields(pacs, caller.store.settings))
     found, truncated = ask(caller, address, _search.search, body.as_record())
     response.headers.update(UNCACHED)
     studies = [FoundStudy(**study_fields(study), series=_series(series)) for study, series in found]

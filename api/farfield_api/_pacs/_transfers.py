@@ -4,15 +4,15 @@ from fastapi import APIRouter, HTTPException, Response
 
 from farfield_api._access import Caller
 from farfield_api._job_views import Job, show_job
+from farfield_api._pacs._choice import choose
 from farfield_api._pacs._links import owned_link
 from farfield_api._pacs._studies import UNCACHED
-from farfield_api._pacs_choice import choose
 from farfield_api._submission import start
 from farfield_jobs._pacs import _export, _retrieve
 from farfield_pacs._delivery import identified_zip
 from farfield_pacs._exchange import Link
 from farfield_store._errors import ConflictError
-from farfield_store._pacs._links import contents
+from farfield_store._pacs import contents
 from farfield_store._tables import Subject
 
 router = APIRouter(prefix="/v1/pacs-links/{id}")

@@ -5,19 +5,33 @@ step imports highdicom and ReportLab only when it runs, which keeps them out of 
 """
 
 import shutil
+from datetime import UTC, datetime
 
 from pydantic import Field
 
 from farfield._errors import InputError
+from farfield._types import Given
 from farfield_jobs._context import Context
-from farfield_jobs._kind import JobKind, Step
-from farfield_jobs._pacs._results import ExportInputs, ObjectsParams, ObjectsResult
+from farfield_jobs._kind import JobId, JobKind, Step
 from farfield_jobs._workflow import share
-from farfield_pacs._delivery import outgoing
-from farfield_pacs._exchange import Archive, Link, confirm
+from farfield_pacs._delivery import send
+from farfield_pacs._exchange import digest
+from farfield_pacs._identity import Pseudonym
+from farfield_pacs._placement import Frames
+from farfield_pacs._results import ObjectsResult
 
 _WORKFLOWS = ("seeg-network", "seeg-evoked", "meg-network", "scalp-deep-source")
-KEPT = "Nothing is lost: the step 'objects' has the files, and exporting again makes no duplicates."
+
+
+class ExportInputs(Given):
+    job: JobId
+    """A `seeg-network`, `seeg-evoked`, `meg-network` or `scalp-deep-source` workflow."""
+
+
+class ObjectsParams(Given):
+    same_frame: bool = False
+    """State that the workflow's scanner frame is that of the linked MR series, where the workflow
+    did not use the retrieved anatomy. A wrong statement puts the regions in the wrong place."""
 
 
 class ExportParams(ObjectsParams):
@@ -36,10 +50,32 @@ class ExportResult(ObjectsResult):
     """The objects that the PACS accepted, by the names of their artifacts."""
 
 
-def _make(context: Context, params: ObjectsParams) -> ObjectsResult:
-    from farfield_jobs._pacs._writing import write_objects
+def _frames(workflow: Context, same_frame: bool) -> Frames:
+    anatomy = workflow.anatomy_if_any()
+    options = workflow.file("electrodes").options if workflow.has("electrodes") else {}
+    affine = options.get("voxel_affine_mm")
+    return Frames(
+        to_frame=anatomy.to_frame if anatomy else {},
+        anatomy_sha256=digest(workflow.file("anatomy").path) if anatomy else None,
+        voxel_affine_mm=affine if affine and workflow.contacts().unit == "voxel" else None,
+        same_frame=same_frame,
+    )
 
-    return write_objects(context, params)
+
+def _make(context: Context, params: ObjectsParams) -> ObjectsResult:
+    from farfield_pacs._objects import write_objects
+
+    job, exchange = context.job("job"), context.confided()
+    finished_at = datetime.fromisoformat(job.provenance["finished_at"]).astimezone(UTC)
+    return write_objects(
+        Pseudonym(exchange.subject_id, exchange.label, job.id, finished_at),
+        job.artifacts["report.html"].read_text(encoding="utf-8"),
+        job.result or {},
+        link=exchange.link,
+        frames=lambda: _frames(context.of(job), params.same_frame),
+        path_of=context.artifact,
+        progress=context.progress,
+    )
 
 
 def _check(context: Context, params: ExportParams) -> None:
@@ -51,26 +87,6 @@ def _plan(context: Context, params: ExportParams) -> list[Step]:
     return [Step("objects", OBJECTS.name, share(params, ObjectsParams), {"job": "job"})]
 
 
-def _send(context: Context, archive: Archive, link: Link | None) -> list[str]:
-    """One refusal does not hold back the other objects."""
-    if link:
-        # The PACS may have corrected the name since, and must not get the old one back.
-        link = link.model_copy(update={"study": confirm(link, archive)})
-    artifacts, sent, refused = context.steps["objects"].artifacts, [], []
-    for done, (name, instance) in enumerate(outgoing(artifacts, link)):
-        context.progress(done / len(artifacts), "sending")
-        if why := archive.store(instance):
-            refused.append(f"{name} ({why})")
-        else:
-            sent.append(name)
-    if refused:
-        raise InputError(
-            f"The PACS refused {', '.join(refused)}, and accepted {', '.join(sent) or 'nothing'}. "
-            f"Ask its administrator why. {KEPT}"
-        )
-    return sent
-
-
 def _run(context: Context, params: ExportParams) -> ExportResult:
     exchange, step = context.confided(), context.steps["objects"]
     for name, path in step.artifacts.items():
@@ -79,7 +95,7 @@ def _run(context: Context, params: ExportParams) -> ExportResult:
     if exchange.archive is None:
         return ExportResult(**dict(made), pacs=None, linked=False, sent=[])
     link = exchange.link if exchange.is_links_archive else None
-    sent = _send(context, exchange.archive, link)
+    sent = send(step.artifacts, exchange.archive, link, context.progress)
     if exchange.link and not link:
         made.warnings.append(
             "The subject is linked to another PACS, so this one got the pseudonym, not the patient."

@@ -11,8 +11,8 @@ import pytest
 import trustme
 
 from farfield_cli import Client
-from farfield_store._pacs import _search
-from farfield_store._pacs._address import Address
+from farfield_pacs import _search
+from farfield_pacs._address import Address
 from tests.service.harness import refused
 from tests.service.pacs.peer import Peer
 

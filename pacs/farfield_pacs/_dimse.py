@@ -15,8 +15,9 @@ from pynetdicom.sop_class import (  # type: ignore[attr-defined]
     Verification,
 )
 
-from farfield_store._pacs._address import Address, PacsError
-from farfield_store._pacs._peer import MAX_MATCHES, Peer, Record, refusal
+from farfield_pacs._address import Address, PacsError
+from farfield_pacs._exchange import Record
+from farfield_pacs._peer import MAX_MATCHES, Peer, refusal
 
 _FIND = StudyRootQueryRetrieveInformationModelFind
 _GET = StudyRootQueryRetrieveInformationModelGet

@@ -12,8 +12,9 @@ from pydicom.errors import InvalidDicomError
 from pydicom.uid import ExplicitVRLittleEndian
 from requests.adapters import HTTPAdapter
 
-from farfield_store._pacs._address import Address
-from farfield_store._pacs._peer import MAX_MATCHES, Peer, Record, refusal
+from farfield_pacs._address import Address
+from farfield_pacs._exchange import Record
+from farfield_pacs._peer import MAX_MATCHES, Peer, refusal
 
 # The client would send anything larger in chunks, which not every server takes.
 _CHUNK_BYTES = 64 * 2**20

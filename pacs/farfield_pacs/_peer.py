@@ -8,10 +8,8 @@ from pathlib import Path
 from pydicom import Dataset
 from pydicom.multival import MultiValue
 
-from farfield_store._pacs._address import Address, PacsError
-
-Record = dict[str, str]
-"""Attributes by DICOM keyword. One that the PACS lacks is empty."""
+from farfield_pacs._address import Address, PacsError
+from farfield_pacs._exchange import Record
 
 STUDY = (
     *("PatientID", "IssuerOfPatientID", "PatientName", "PatientBirthDate", "PatientSex"),

@@ -6,20 +6,20 @@ from typing import Any
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from farfield_store._pacs._address import Address
 from farfield_store._settings import Settings
 from farfield_store._tables._pacs import Pacs, PacsLink
 
 
-def address_of(pacs: Pacs, settings: Settings) -> Address:
-    return Address(
-        name=pacs.name,
+def address_fields(pacs: Pacs, settings: Settings) -> dict[str, Any]:
+    """The fields of a `farfield_pacs._address.Address`. They hold credentials."""
+    return {
+        "name": pacs.name,
         **{name: value for name, value in pacs.options.items() if name != "project_ids"},
         **pacs.credentials,
-        own_ae_title=settings.ae_title,
-        timeout_s=settings.pacs_timeout_seconds,
-        max_bytes=settings.max_upload_bytes,
-    )
+        "own_ae_title": settings.ae_title,
+        "timeout_s": settings.pacs_timeout_seconds,
+        "max_bytes": settings.max_upload_bytes,
+    }
 
 
 def serves(pacs: Pacs, project_id: uuid.UUID) -> bool:
@@ -28,7 +28,7 @@ def serves(pacs: Pacs, project_id: uuid.UUID) -> bool:
 
 
 def contents(link: PacsLink) -> dict[str, Any]:
-    """In the shape in which the science reads a link."""
+    """The fields of a `farfield_pacs._exchange.Link`."""
     return {"study": link.study, "series_uid": link.series_uid, "images": link.images}
 
 

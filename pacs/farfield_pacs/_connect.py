@@ -1,13 +1,13 @@
-"""From an address to a connection. Children import this, so it imports no tables."""
+"""Open a connection to a PACS, in the protocol that its address names."""
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING
 
-from farfield_store._pacs._address import Address
+from farfield_pacs._address import Address
 
 if TYPE_CHECKING:
-    from farfield_store._pacs._peer import Peer
+    from farfield_pacs._peer import Peer
 
 
 @contextmanager
@@ -15,11 +15,11 @@ def connect(address: Address) -> Iterator["Peer"]:
     """Only the child that talks to a PACS pays for importing its protocol."""
     peer: Peer
     if address.protocol == "dimse":
-        from farfield_store._pacs._dimse import DimsePeer
+        from farfield_pacs._dimse import DimsePeer
 
         peer = DimsePeer(address)
     else:
-        from farfield_store._pacs._web import WebPeer
+        from farfield_pacs._dicomweb import WebPeer
 
         peer = WebPeer(address)
     with closing(peer):

@@ -1,10 +1,12 @@
 """Whether a workflow's positions are known to lie in the frame of the linked MR series."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
+
 import numpy as np
 
 from farfield._types import Floats
-from farfield_jobs._context import Context
-from farfield_pacs._exchange import Images, Link, digest
+from farfield_pacs._exchange import Images, Link
 
 _EXACT_FRAMES = ("surface", "head")
 
@@ -13,7 +15,21 @@ class UnplacedError(Exception):
     """There can be no Segmentation. The message says why."""
 
 
+@dataclass(frozen=True)
+class Frames:
+    """What a workflow's inputs say about its frames."""
+
+    to_frame: Mapping[str, Floats]
+    """As in its `Anatomy`; empty without one."""
+    anatomy_sha256: str | None
+    voxel_affine_mm: list[list[float]] | None
+    """The grid in whose voxel indices the contacts were given, if they were."""
+    same_frame: bool
+    """The user states that the workflow's scanner frame is the series'."""
+
+
 def images_of(link: Link | None) -> Images:
+    """Return the linked MR series, or raise `UnplacedError` if nothing can be drawn on it."""
     if link is None or link.series_uid is None:
         raise UnplacedError("The subject is not linked to an MR series.")
     if link.images is None:
@@ -23,11 +39,10 @@ def images_of(link: Link | None) -> Images:
     return link.images
 
 
-def to_series_mm(workflow: Context, frame: str, images: Images, same_frame: bool) -> Floats:
+def to_series_mm(frames: Frames, frame: str, images: Images) -> Floats:
     """The transform from the workflow's `frame` to the series' RAS, in millimetres."""
-    anatomy = workflow.anatomy_if_any()
-    links = anatomy.to_frame if anatomy else {}
-    if frame in links and digest(workflow.file("anatomy").path) == images.sha256:
+    links = frames.to_frame
+    if frame in links and frames.anatomy_sha256 == images.sha256:
         return _in_mm(np.linalg.inv(links[frame]))
     if frame == "scanner":
         transform: Floats = np.eye(4)
@@ -38,7 +53,7 @@ def to_series_mm(workflow: Context, frame: str, images: Images, same_frame: bool
             f"The positions are in the frame '{frame}', and nothing links that exactly to the MR "
             "series. Run the workflow in the frame 'scanner', with the retrieved anatomy."
         )
-    if not (same_frame or _were_its_voxels(workflow, images)):
+    if not (frames.same_frame or _is_its_grid(frames.voxel_affine_mm, images)):
         raise UnplacedError(
             "Nothing shows that the workflow's scanner frame is that of the linked MR series. Run "
             "it with the retrieved anatomy or, if you know that it is, export with `same_frame`."
@@ -46,13 +61,8 @@ def to_series_mm(workflow: Context, frame: str, images: Images, same_frame: bool
     return transform
 
 
-def _were_its_voxels(workflow: Context, images: Images) -> bool:
-    """Whether the contacts were given as voxel indices of this very grid."""
-    if not workflow.has("electrodes"):
-        return False
-    affine = workflow.file("electrodes").options.get("voxel_affine_mm")
-    is_its_grid = affine is not None and np.allclose(affine, images.affine_mm, rtol=0, atol=1e-3)
-    return is_its_grid and workflow.contacts().unit == "voxel"
+def _is_its_grid(affine_mm: list[list[float]] | None, images: Images) -> bool:
+    return affine_mm is not None and np.allclose(affine_mm, images.affine_mm, rtol=0, atol=1e-3)
 
 
 def _in_mm(transform: Floats) -> Floats:

@@ -6,15 +6,16 @@ import unicodedata
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
-from farfield_store._pacs._address import Address, PacsError
-from farfield_store._pacs._connect import connect
+from farfield_pacs._address import Address, PacsError
+from farfield_pacs._connect import connect
+from farfield_pacs._exchange import Record
 
 if TYPE_CHECKING:
-    from farfield_store._pacs._peer import Peer, Record
+    from farfield_pacs._peer import Peer
 
 MAX_STUDIES = 100
 
-Found = list[tuple["Record", list["Record"]]]
+Found = list[tuple[Record, list[Record]]]
 """Studies, each with its series."""
 
 
@@ -34,7 +35,7 @@ def echo(peer: "Peer") -> float:
     return time.monotonic() - began
 
 
-def search(peer: "Peer", keys: "Record") -> tuple[Found, bool]:
+def search(peer: "Peer", keys: Record) -> tuple[Found, bool]:
     """The newest studies that match exactly, and whether there are more.
 
     A PACS may ignore a key or match loosely, so its answers are matched again here.
@@ -51,7 +52,7 @@ def look_up(peer: "Peer", study_uid: str) -> Found:
     return [(study, peer.series(study_uid)) for study in peer.study(study_uid)]
 
 
-def _queries(keys: "Record") -> Iterator["Record"]:
+def _queries(keys: Record) -> Iterator[Record]:
     # The stored name may go on with a middle name, a title or another script.
     exact = {k: f"{value}*" if k == "PatientName" else value for k, value in keys.items()}
     yield exact
@@ -61,7 +62,7 @@ def _queries(keys: "Record") -> Iterator["Record"]:
         yield loose
 
 
-def _matches(study: "Record", keys: "Record") -> bool:
+def _matches(study: Record, keys: Record) -> bool:
     return bool(study["StudyInstanceUID"]) and all(
         _is_named(study[keyword], value) if keyword == "PatientName" else study[keyword] == value
         for keyword, value in keys.items()
