@@ -28,6 +28,7 @@ from farfield.localization._coverage import (
     expected_errors,
     noise_covariance,
 )
+from farfield.localization._locator import LocateParams, Locator
 from farfield.localization._measured import MeasuredMap
 from farfield.preprocessing._geometry import Geometry
 from farfield.preprocessing._timeline import Timeline
@@ -35,7 +36,6 @@ from farfield.separation._whitening import make_whitening
 from farfield.simulation._evoked import Pulse, simulate_evoked, write_events
 from farfield.simulation._seeg import Patch, Scene, patch_map
 from farfield_jobs._local import run_locally
-from farfield_jobs._locations._located import LocateParams, Locator
 
 SCENE = Scene(duration_s=105, sfreq_hz=256)
 # Three layers take half a minute to set up, and the paper found that they change nothing.

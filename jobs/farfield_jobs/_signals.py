@@ -1,18 +1,17 @@
 """The input of kinds that work on either a job's sources or a recording's channels."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Self
 
 from pydantic import AliasChoices, Field, model_validator
 
 from farfield._errors import InputError
 from farfield._sources import ARTIFACT, Sources, load_sources
-from farfield._types import Floats, Given, Progress
+from farfield._types import Given, Progress
+from farfield.connectivity._coherence import NamedSignals, channel_signals, source_signals
 from farfield.preprocessing._load import load_signals
 from farfield.preprocessing._params import SignalParams
 from farfield.preprocessing._selection import select_channels
-from farfield.preprocessing._timeline import Timeline
 from farfield_jobs._context import Context, StoredJob
 from farfield_jobs._kind import ElectrodesId, JobId, RecordingId
 
@@ -29,14 +28,6 @@ class SignalInputs(Given):
         if (self.sources is None) == (self.recording is None):
             raise ValueError("Give exactly one of the inputs 'sources' and 'recording'.")
         return self
-
-
-@dataclass(frozen=True)
-class NamedSignals:
-    names: tuple[str, ...]
-    data: Floats
-    timeline: Timeline
-    warnings: tuple[str, ...] = ()
 
 
 def sources_of(job: StoredJob, components: Sequence[str] | None = None) -> Sources:
@@ -70,19 +61,10 @@ def check_signals(context: Context, params: SignalParams, components: Sequence[s
     return len(set(components or ()))
 
 
-def source_signals(sources: Sources, components: Sequence[str] | None) -> NamedSignals:
-    rows = sources.rows(components)
-    return NamedSignals(
-        tuple(sources.names[r] for r in rows), sources.courses[rows], sources.timeline
-    )
-
-
 def read_signals(
     context: Context, params: SignalParams, components: Sequence[str] | None, progress: Progress
 ) -> NamedSignals:
     if context.has("sources"):
         return source_signals(sources_of(context.job("sources"), components), components)
     signals = load_signals(context.recording(), context.contacts_if_any(), params, progress)
-    return NamedSignals(
-        signals.montage.names, signals.data, signals.timeline, tuple(signals.warnings)
-    )
+    return channel_signals(signals)

@@ -1,26 +1,14 @@
-"""What workflows share: presets, handing parameters on to steps, and building on earlier runs."""
-
-from collections.abc import Mapping
-from typing import Any, TypeVar
+"""What the adapters share: opening stored inputs as a study, and building on earlier runs."""
 
 from farfield._errors import InputError
-from farfield._types import Given
+from farfield.workflows._study import Study
 from farfield_jobs._context import Context, StoredJob
 
-G = TypeVar("G", bound=Given)
 
-
-def with_preset(given: Any, presets: Mapping[str, Mapping[str, Any]]) -> Any:
-    """Fill in the values of the preset that `given` names. What the user set stays."""
-    if isinstance(given, dict) and isinstance(given.get("preset"), str):
-        return {**presets.get(given["preset"], {}), **given}
-    return given
-
-
-def share(params: Given, model: type[G], **own: Any) -> G:
-    """A step's parameters: `own`, and the workflow's values of the same names."""
-    common = {name: value for name, value in params if name in model.model_fields}
-    return model.model_validate(common | own)
+def study_of(context: Context) -> Study:
+    return Study(
+        context.recording(), context.contacts_if_any(), context.anatomy_if_any(), context.cache
+    )
 
 
 def first_run(job: StoredJob) -> StoredJob:

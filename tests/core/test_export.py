@@ -52,7 +52,9 @@ def test_mne_reads_the_same_sources_and_maps(tmp_path, count, oblique):
     square = rng.normal(size=(6, 6)) * 1e5
     unmixing, mean = square[:count], data.mean(axis=1)
     mixing = np.linalg.inv(square)[:, :count] if oblique else np.linalg.pinv(unmixing)
-    write_ica_fif(tmp_path / "a-ica.fif", channels, types, 100, mixing, unmixing, mean)
+    write_ica_fif(
+        tmp_path / "a-ica.fif", mne.create_info(channels, 100, types), mixing, unmixing, mean
+    )
 
     ica = mne.preprocessing.read_ica(tmp_path / "a-ica.fif")
     raw = mne.io.RawArray(data, mne.create_info(channels, 100, types))

@@ -60,7 +60,8 @@ def test_a_links_time_course_shows_when_it_holds(run):
         assert strength[early, 0, 1].mean() > 0.6 > 0.25 > strength[~early, 0, 1].mean()
         assert np.median(windows["lag_ms"][early, 1, 0]) == 31.25
         assert np.median(windows["direction"][early, 0, 1]) == -1
-    (figure,) = link_course_blocks(job.artifacts["windows.npz"], [Link(**job.result["links"][0])])
+    with np.load(job.artifacts["windows.npz"]) as windows:
+        (figure,) = link_course_blocks(windows, [Link(**job.result["links"][0])])
     assert figure.uri.startswith("data:image/png")
 
 

@@ -6,14 +6,14 @@ import pytest
 
 from farfield._errors import InputError
 from farfield._sources import load_sources
-from farfield.results._network import Link
+from farfield.results._network import Link, MegSource
 from farfield.simulation import _scores
 from farfield.simulation._demo import demo_contacts
 from farfield.simulation._files import write_contacts
 from farfield.simulation._waveforms import spike_train
+from farfield.workflows._meg_ranking import agreed_leader, rank
 from farfield_jobs._context import StoredFile
 from farfield_jobs._local import run_locally
-from farfield_jobs._meg._agreement import MegSource, agreed_leader, rank
 from tests.core.meg_files import CENTRE, errors_mm, helmet_file, save, simulate
 
 FAST = {"n_components": 30, "grid_mm": 10, "max_iter": 100}

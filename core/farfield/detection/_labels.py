@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 from scipy.special import expit
@@ -12,18 +11,7 @@ from farfield.detection import _model
 from farfield.detection._discharge import Discharge, find_discharge, short_spectra
 from farfield.detection._measures import FEWEST_SPIKES, Measures, measure
 from farfield.preprocessing._timeline import Timeline
-
-Label = Literal[
-    "spiking",
-    "doubtful",
-    "fast_discharge",
-    "line_noise",
-    "reference",
-    "heart",
-    "eye",
-    "artefact",
-    "background",
-]
+from farfield.results._separation import Label
 
 _UNIFORM = 0.95  # a map's mean over its RMS
 _FEWEST_CHANNELS_FOR_REFERENCE = 8

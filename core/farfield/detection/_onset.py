@@ -3,10 +3,10 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 from farfield.detection._epileptogenicity import Discharge, seizures
 from farfield.io.recordings._recording import Event
+from farfield.results._markers import Origin
 
 BEFORE_S, AFTER_S = 10.0, 30.0
 """A mark is often late, since it is set when the seizure has become plain."""
@@ -19,8 +19,6 @@ _NOT_ITS_START = re.compile(
     r"(?<![a-z])(ends?|ended|stops?|off(set)?|over|fin|ende|no|post|pre|inter|sleep|stim\w*)(?![a-z])",
     re.IGNORECASE,
 )
-
-Origin = Literal["parameter", "annotation", "automatic"]
 
 
 @dataclass(frozen=True)

@@ -44,7 +44,12 @@ def open_recording(path: Path, options: Mapping[str, Any], cache: Path) -> Recor
         recording = _zipped_recording(Archive(path, cache), given, cache)
     else:
         recording = _single_recording(path, given, cache)
-    fixed = correct(recording, given)
+    return completed(recording, given)
+
+
+def completed(recording: Recording, options: RecordingOptions) -> Recording:
+    """A reader's recording with the user's corrections, and with its triggers among the events."""
+    fixed = correct(recording, options)
     annotations = functools.cache(fixed.events)
 
     def events() -> tuple[Event, ...]:
@@ -104,7 +109,7 @@ def _zipped_recording(archive: Archive, options: RecordingOptions, cache: Path) 
     else:
         asides = {member for path, member in fifs.items() if not outline_fif(path).has_samples}
         member = only([member for member in members if member not in asides], "recordings")
-        recording = _member_recording(archive, member, options, cache)
+        recording = member_recording(archive, member, options, cache)
     return _bids.with_sidecars(recording, archive, member, options.encoding)
 
 
@@ -113,7 +118,7 @@ def _waveforms(archive: Archive, members: list[Member]) -> list[Member]:
     return [member for member in members if class_of(archive.unpack(member)) in EEG_CLASSES]
 
 
-def _member_recording(
+def member_recording(
     archive: Archive, member: Member, options: RecordingOptions, cache: Path
 ) -> Recording:
     def find_data(name: str) -> Path | None:

@@ -11,7 +11,8 @@ from farfield.io.recordings._recording import Recording
 from farfield.localization._fit import Model, Weighting
 from farfield.localization._lead import make_lead_field
 from farfield.localization._outside_errors import OutsideErrors
-from farfield.localization._verdict import Finding, Reliability, brain_findings
+from farfield.localization._verdict import Finding, brain_findings
+from farfield.results._network import Reliability
 
 _FARTHEST_MM = 85.0
 _LOWEST = 0.6

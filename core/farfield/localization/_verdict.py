@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
@@ -13,9 +12,7 @@ from farfield.io.anatomy._anatomy import Anatomy
 from farfield.io.electrodes._contacts import Contacts
 from farfield.localization._locate import POOR_FIT, Location
 from farfield.localization._measured import MeasuredMap
-
-Reliability = Literal["reliable", "uncertain", "unreliable"]
-GRADES: tuple[Reliability, ...] = ("reliable", "uncertain", "unreliable")
+from farfield.results._network import GRADES, Reliability
 
 _REACH_MM = 40.0
 _ONE_SIDED = 0.8

@@ -9,7 +9,7 @@ import numpy as np
 
 from farfield._errors import InputError
 from farfield._types import Floats, Progress, no_progress, part_of
-from farfield.io.electrodes._contacts import Contacts, LeftOut
+from farfield.io.electrodes._contacts import Contacts
 from farfield.io.recordings._recording import ChannelType, Recording, Segment
 from farfield.preprocessing._filters import design_filter, filter_blocks
 from farfield.preprocessing._montage import Montage
@@ -17,6 +17,7 @@ from farfield.preprocessing._params import SignalParams
 from farfield.preprocessing._screening import screen
 from farfield.preprocessing._selection import Selection
 from farfield.preprocessing._timeline import Timeline
+from farfield.results._channels import LeftOut
 
 _MIXED_AT_ONCE = 2**13
 _MOST_VALUES_IN_MEMORY = 2**28

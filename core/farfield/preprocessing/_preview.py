@@ -3,12 +3,13 @@
 from farfield._errors import InputError
 from farfield._types import Answer
 from farfield.io._names import parse_channels
-from farfield.io.electrodes._contacts import Contacts, LeftOut
+from farfield.io.electrodes._contacts import Contacts
 from farfield.io.electrodes._matching import match_contacts
 from farfield.io.recordings._recording import INTRACRANIAL, ChannelType, Recording
 from farfield.io.uploads._summaries import EventSummary, SpanSummary
 from farfield.preprocessing._params import SignalParams
 from farfield.preprocessing._screening import Screened, screen
+from farfield.results._channels import LeftOut
 
 _LISTED_ANNOTATIONS = 5000
 

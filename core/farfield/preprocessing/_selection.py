@@ -9,7 +9,7 @@ import numpy as np
 from farfield._errors import InputError
 from farfield.io import _limits
 from farfield.io._names import find_channels, listing
-from farfield.io.electrodes._contacts import Contacts, LeftOut
+from farfield.io.electrodes._contacts import Contacts
 from farfield.io.electrodes._matching import Matches, match_contacts
 from farfield.io.recordings._recording import INTRACRANIAL, MEG, ChannelType, Recording, Segment
 from farfield.preprocessing._filters import Passband, resolve_band
@@ -17,6 +17,7 @@ from farfield.preprocessing._geometry import no_match
 from farfield.preprocessing._montage import Montage, make_montage, referential_sites
 from farfield.preprocessing._params import SignalParams
 from farfield.preprocessing._spans import choose_spans
+from farfield.results._channels import LeftOut
 
 __all__ = ["LeftOut", "Selection", "select_channels"]
 

@@ -1,10 +1,11 @@
 """The strength of links over time."""
 
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from numpy.typing import NDArray
 
 from farfield._types import Floats
 from farfield.report._figure import PALETTE, box, canvas, data_uri, short
@@ -16,12 +17,13 @@ _ROW = 0.75
 _GAP = 0.27
 
 
-def link_course_blocks(windows: Path | None, links: Sequence[Link]) -> list[Block]:
-    """The strongest of `links`, from the `windows.npz` of a coherence job, if it wrote one."""
+def link_course_blocks(
+    windows: Mapping[str, NDArray[Any]] | None, links: Sequence[Link]
+) -> list[Block]:
+    """The strongest of `links`, from the coupling in each window, where that was measured."""
     if windows is None:
         return []
-    with np.load(windows) as stored:
-        names, times_s, strength = stored["names"].tolist(), stored["times_s"], stored["strength"]
+    names, times_s, strength = windows["names"].tolist(), windows["times_s"], windows["strength"]
     known = [link for link in links if link.source in names and link.target in names]
     rows = []
     for link in sorted(known, key=lambda link: -link.strength)[:MAX_ROWS]:

@@ -1,16 +1,17 @@
 """The report of `meg-network`: both methods, the kurtosis map and the links over time."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
 from scipy.spatial import ConvexHull
 
 from farfield._sources import Sources
 from farfield._types import Floats
-from farfield.forward._sensors import Sensors
 from farfield.report._choices import choice_blocks
 from farfield.report._figure import FAINT, box, data_uri
 from farfield.report._link_courses import link_course_blocks
@@ -37,7 +38,8 @@ from farfield.report._source import (
     verdict,
 )
 from farfield.report._views import Views, frame_note, three_views
-from farfield_jobs._meg._agreement import MegNetwork, MegSource
+from farfield.results._network import MegNetwork, MegSource
+from farfield.results._separation import Component
 
 _METHODS = {"ica": "ICA", "lcmv": "the beamformer"}
 _MAX_CARDS = 6
@@ -55,20 +57,18 @@ def render_meg(
     *,
     network: MegNetwork,
     sources: Sources,
-    sensors: Sensors,
+    sensors: Floats,
     kurtosis: KurtosisMap,
-    windows: Sequence[Path | None],
-    kept_out: Sequence[tuple[str, str, str]],
+    windows: Sequence[Mapping[str, NDArray[Any]] | None],
+    components: Sequence[Component],
     params: Mapping[str, Any],
     provenance: Mapping[str, Any],
 ) -> str:
     """One self-contained HTML page.
 
-    `windows` are each method's `windows.npz`, and `kept_out` components' names, labels and reasons.
+    `sensors` is (sensors, 3), in metres. `windows` holds each method's coupling by window.
     """
-    distinct = _distinct(network.sources)
-    colours = source_colours(distinct)
-    colours = {s.name: colours.get(s.name) or colours[s.same_as or ""] for s in network.sources}
+    distinct, colours = _distinct(network.sources), _colours(network)
     once = network.model_copy(update={"sources": distinct})
     summary = summary_blocks(once, colours, sources.timeline.duration_s, _MAX_CARDS, params)
     cards: list[Block] = [
@@ -76,14 +76,15 @@ def render_meg(
     ]
     if (more := len(network.sources) - _MAX_CARDS) > 0:
         cards.append(Paragraph(f"The tables above list {counted(more, 'more source')}."))
+    kept_out = [(c.name, c.label, c.reason) for c in components if c.label in ("heart", "eye")]
     left_out = [Table(["Component", "Taken for", "Why"], kept_out)] if kept_out else []
-    over_time = [block for path in windows for block in link_course_blocks(path, network.links)]
+    over_time = [block for own in windows for block in link_course_blocks(own, network.links)]
     return render_page(
         "MEG network",
         [
             Section("Summary", [*summary, *choice_blocks(provenance)]),
             Section("The two methods", _agreement(network, colours)),
-            Section("The sources of ICA", [_dipoles(network, colours, sensors, kurtosis)]),
+            Section("The sources of ICA", [_dipoles(network, sensors, kurtosis)]),
             Section("The beamformer's kurtosis map", [_kurtosis(network, colours, kurtosis)]),
             Section("What to bear in mind", [*warning_blocks(network.warnings), *left_out]),
             *(
@@ -126,28 +127,43 @@ def _agreement(network: MegNetwork, colours: Mapping[str, str]) -> list[Block]:
     return [Table(header, rows, (6,), caption)] if rows else []
 
 
-def _draw(views: Views, network: MegNetwork, colours: Mapping[str, str], method: str) -> None:
-    for one in [source for source in network.sources if source.method == method][:_MAX_DRAWN]:
-        position, radius = np.array(one.position_mm) / 1e3, one.confidence_radius_mm / 1e3
-        views.source(one.name, position, radius, one.reliability, colours[one.name])
+def _draw_source(views: Views, source: MegSource, colour: str) -> None:
+    position, radius = np.array(source.position_mm) / 1e3, source.confidence_radius_mm / 1e3
+    views.source(source.name, position, radius, source.reliability, colour)
 
 
-def _dipoles(
-    network: MegNetwork, colours: Mapping[str, str], sensors: Sensors, grid: KurtosisMap
-) -> Image:
-    with three_views(np.vstack([sensors.positions, grid.points]), network.frame) as views:
-        for axes, flat in views.each(grid.points):
+def _colours(network: MegNetwork) -> dict[str, str]:
+    """Twins share a colour."""
+    colours = source_colours(_distinct(network.sources))
+    return {s.name: colours.get(s.name) or colours[s.same_as or ""] for s in network.sources}
+
+
+@contextmanager
+def meg_figure(
+    network: MegNetwork, sensors: Floats, searched: Floats, methods: Iterable[str] = tuple(_METHODS)
+) -> Iterator[Figure]:
+    """The sensors, the `searched` points and the sources from three sides, all given in metres."""
+    with three_views(np.vstack([sensors, searched]), network.frame) as views:
+        for axes, flat in views.each(searched):
             axes.fill(*flat[ConvexHull(flat).vertices].T, color="#eef1f4", zorder=0)
-        for axes, flat in views.each(sensors.positions):
+        for axes, flat in views.each(sensors):
             axes.scatter(flat[:, 0], flat[:, 1], s=5, color=FAINT, linewidths=0, zorder=1)
-        _draw(views, network, colours, "ica")
-        caption = (
-            "Grey dots are the sensors, and the shaded area was searched. A circle is the 95% "
-            "confidence radius: solid if reliable, dashed if uncertain, dotted if unreliable. "
-        )
-        return Image(
-            data_uri(views.figure), "The sources of ICA", caption + frame_note(network.frame)
-        )
+        # Twins lie together, and their names would cover each other.
+        own = [source for source in network.sources if source.method in methods]
+        names = [source.name for source in own]
+        for k, source in enumerate(own[:_MAX_DRAWN]):
+            if source.same_as not in names[:k]:
+                _draw_source(views, source, _colours(network)[source.name])
+        yield views.figure
+
+
+def _dipoles(network: MegNetwork, sensors: Floats, grid: KurtosisMap) -> Image:
+    caption = (
+        "Grey dots are the sensors, and the shaded area was searched. A circle is the 95% "
+        "confidence radius: solid if reliable, dashed if uncertain, dotted if unreliable. "
+    )
+    with meg_figure(network, sensors, grid.points, ["ica"]) as figure:
+        return Image(data_uri(figure), "The sources of ICA", caption + frame_note(network.frame))
 
 
 def _kurtosis(network: MegNetwork, colours: Mapping[str, str], grid: KurtosisMap) -> Image:
@@ -161,7 +177,8 @@ def _kurtosis(network: MegNetwork, colours: Mapping[str, str], grid: KurtosisMap
                 flat.min(axis=0)[k] + step * (np.arange(image.shape[k] + 1) - 0.5) for k in (0, 1)
             )
             mesh = axes.pcolormesh(*edges, image.T, cmap="Purples", vmin=0, vmax=highest, zorder=0)
-        _draw(views, network, colours, "lcmv")
+        for source in [one for one in network.sources if one.method == "lcmv"][:_MAX_DRAWN]:
+            _draw_source(views, source, colours[source.name])
         views.figure.colorbar(mesh, views.figure.add_axes(box(views.figure, 9.95, 0.4, 0.12, 1.8)))
         caption = (
             "The greatest excess kurtosis along each line of sight, which is 0 without spikes. "

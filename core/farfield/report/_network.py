@@ -1,10 +1,11 @@
 """The report of a workflow that locates and ranks sources."""
 
-from collections.abc import Mapping, Sequence
-from functools import partial
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from farfield._sources import Sources
 from farfield._types import Floats
@@ -60,17 +61,15 @@ def render_network(
     """
     colours = source_colours(network.sources)
     drawn = network.sources[:_MAX_DRAWN]
-    extent = np.vstack([contacts.positions, *(_reach(source) for source in drawn)])
+    extent = _extent(network, contacts)
 
-    def draw_sources(views: Views, left_out: str = "") -> None:
+    def draw_sources(views: Views) -> None:
         for source in drawn:
-            if source.reliability != left_out:
+            if source.reliability != "unreliable":
                 _draw(views, source, colours[source.name])
 
     def marker_section(marker: Marker) -> Section:
-        images = marker_images(
-            marker, contacts, extent, partial(draw_sources, left_out="unreliable")
-        )
+        images = marker_images(marker, contacts, extent, draw_sources)
         notes = [Paragraph(note) for note in marker.warnings if note not in network.warnings]
         return Section(marker.title, [Callout(marker.summary), *images, *notes])
 
@@ -80,10 +79,8 @@ def render_network(
     ]
     if (more := len(network.sources) - _MAX_CARDS) > 0:
         cards.append(Paragraph(f"The summary lists {counted(more, 'more source')}."))
-    with three_views(extent, network.frame) as views:
-        views.contacts(contacts)
-        draw_sources(views)
-        overview = Image(data_uri(views.figure), "Contacts and sources", _legend(network))
+    with network_figure(network, contacts) as figure:
+        overview = Image(data_uri(figure), "Contacts and sources", _legend(network))
     summary = summary_blocks(network, colours, sources.timeline.duration_s, _MAX_CARDS, params)
     return render_page(
         title,
@@ -98,6 +95,21 @@ def render_network(
             *record_sections(params, {"steps": network.steps, **provenance}),
         ],
     )
+
+
+@contextmanager
+def network_figure(network: SpikeNetwork, contacts: Contacts) -> Iterator[Figure]:
+    """The contacts and the sources from three sides. The report's style holds until the exit."""
+    colours = source_colours(network.sources)
+    with three_views(_extent(network, contacts), network.frame) as views:
+        views.contacts(contacts)
+        for source in network.sources[:_MAX_DRAWN]:
+            _draw(views, source, colours[source.name])
+        yield views.figure
+
+
+def _extent(network: SpikeNetwork, contacts: Contacts) -> Floats:
+    return np.vstack([contacts.positions, *map(_reach, network.sources[:_MAX_DRAWN])])
 
 
 def _legend(network: SpikeNetwork) -> str:

@@ -5,8 +5,8 @@ from typing import Literal, Self
 from pydantic import AliasChoices, Field, model_validator
 
 from farfield._types import Answer, Given
-from farfield.io.electrodes._contacts import LeftOut
 from farfield.preprocessing._params import MontageKind, SignalParams
+from farfield.results._channels import LeftOut
 from farfield_jobs._kind import AnatomyId, ElectrodesId, JobId, RecordingId
 
 MAX_SOURCES = 40

@@ -5,10 +5,11 @@ from typing import Literal
 from pydantic import Field
 
 from farfield._types import Answer, Floats
-from farfield.localization._verdict import Reliability
 
 Point = tuple[float, float, float]
 SourceMethod = Literal["ica", "lcmv", "evoked"]
+Reliability = Literal["reliable", "uncertain", "unreliable"]
+GRADES: tuple[Reliability, ...] = ("reliable", "uncertain", "unreliable")
 
 
 def to_mm(position: Floats) -> Point:
@@ -81,3 +82,16 @@ class SpikeNetwork(Network):
     """The source that leads in nine of ten resamplings. Without one, sources come by evidence."""
     leader_stability: float | None = None
     """The share of resamplings in which the apparent leader leads, named or not."""
+
+
+class MegSource(RankedSource):
+    found_by_both: bool
+    same_as: str | None
+    """The other method's name for this source."""
+
+
+class MegNetwork(SpikeNetwork):
+    sources: list[MegSource]  # type: ignore[assignment]
+    """The leader first, then those that both methods found. Twins stand together."""
+    candidates: list[MegSource] = Field([])  # type: ignore[assignment]
+    """What may be epileptic, the most probable first. These take no part in the links."""

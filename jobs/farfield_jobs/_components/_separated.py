@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from farfield import _sources
 from farfield._errors import InputError
 from farfield.io.electrodes._contacts import Contacts
@@ -10,7 +12,9 @@ from farfield.io.recordings._recording import Recording
 from farfield.localization import _measured
 from farfield.preprocessing._geometry import Geometry, locate_montage
 from farfield.preprocessing._montage import Montage, make_montage
-from farfield_jobs._components._separation import SeparationResult
+from farfield.results._separation import SeparationResult
+from farfield.workflows._separation import Separation
+from farfield_jobs._components._separation import DECOMPOSITION
 from farfield_jobs._context import Context, StoredJob
 
 
@@ -52,11 +56,9 @@ class Separated:
         kind, inputs = self.job.params["montage"], self.result.recorded_channels
         return make_montage(kind, inputs, recording, contacts)
 
-
-def check_component_names(names: list[str] | None, count: int) -> None:
-    """Refuse names that no separation into at most `count` components can have."""
-    possible = {f"IC{k + 1}" for k in range(count)}
-    if unknown := [name for name in names or () if name not in possible]:
-        raise InputError(
-            f"There is no component {unknown[0][:40]!r}. The components are IC1 to IC{count}."
-        )
+    def restored(self, recording: Recording, contacts: Contacts | None) -> Separation:
+        """The object that the job stored, with its montage on these contacts."""
+        with np.load(self.job.artifacts[DECOMPOSITION]) as stored:
+            mixing, unmixing, mean = stored["mixing"], stored["unmixing"], stored["mean"]
+        montage = self.montage(recording, contacts)
+        return Separation(self.result, self.sources, self.maps, mixing, unmixing, mean, montage)

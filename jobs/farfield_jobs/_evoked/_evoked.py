@@ -33,7 +33,8 @@ from farfield.results._evoked import (
     in_ms,
 )
 from farfield.separation._whitening import Whitening, make_whitening
-from farfield_jobs._components._separated import Separated, check_component_names, separation_of
+from farfield.workflows._separation import check_component_names
+from farfield_jobs._components._separated import Separated, separation_of
 from farfield_jobs._context import Context, StoredJob
 from farfield_jobs._kind import EventsId, JobId, JobKind
 

@@ -8,18 +8,19 @@ from farfield._errors import InputError
 from farfield._types import Given
 from farfield.forward._setup import check_forward, make_forward
 from farfield.localization import _measured
+from farfield.localization._locator import LocateParams, Locator
 from farfield.localization._seeg import check_geometry
 from farfield.localization._verdict import Finding
 from farfield.preprocessing._geometry import locate_montage
 from farfield.preprocessing._selection import select_channels
 from farfield.results._evoked import PEAK, EvokedResult, Response
+from farfield.results._localization import LocalizationResult
 from farfield.results._network import LocatedSource
 from farfield_jobs._components._separated import Separated, separation_of
 from farfield_jobs._context import Context
 from farfield_jobs._evoked._evoked import signal_params
 from farfield_jobs._kind import AnatomyId, ElectrodesId, JobId, JobKind
-from farfield_jobs._locations._localization import LocalizationResult, export_locations
-from farfield_jobs._locations._located import LocateParams, Locator
+from farfield_jobs._locations._localization import export_locations
 
 _MOST_LOCATED = 8
 

@@ -8,11 +8,13 @@ from pydantic import AliasChoices, Field, model_validator
 
 from farfield._errors import InputError
 from farfield._types import Given
+from farfield.localization._locator import LocateParams
 from farfield.preprocessing._selection import select_channels
 from farfield.report._evoked import render_evoked
 from farfield.results._evoked import TRIALS, EvokedNetwork, EvokedResult, EvokedSource
+from farfield.workflows._params import share, with_preset
+from farfield.workflows._separation import SeparationParams
 from farfield_jobs._components._separated import Separated, separation_of
-from farfield_jobs._components._separation import SeparationParams
 from farfield_jobs._context import Context
 from farfield_jobs._evoked._evoked import EvokedParams, ResponseParams
 from farfield_jobs._evoked._evoked_localization import EvokedLocalizationResult
@@ -27,8 +29,7 @@ from farfield_jobs._kind import (
     Step,
 )
 from farfield_jobs._locations._localization import REGIONS, export_table
-from farfield_jobs._locations._located import LocateParams
-from farfield_jobs._workflow import check_same_recording, share, with_preset
+from farfield_jobs._workflow import check_same_recording
 
 Preset = Literal["lopez-madrona-2023"]
 

@@ -14,8 +14,9 @@ from farfield.preprocessing._selection import select_channels
 from farfield.report._sweep import render_sweep
 from farfield.report._tsv import write_tsv
 from farfield.results._sweep import SweepResult, change_of, trends_of
-from farfield_jobs._components._separated import Separated, check_component_names, separation_of
-from farfield_jobs._components._separation import SeparationParams
+from farfield.workflows._params import share, with_preset
+from farfield.workflows._separation import SeparationParams, check_component_names
+from farfield_jobs._components._separated import Separated, separation_of
 from farfield_jobs._context import Context
 from farfield_jobs._evoked._evoked import EvokedParams, onsets_of
 from farfield_jobs._evoked._seeg_evoked import (
@@ -34,7 +35,6 @@ from farfield_jobs._evoked._sweep_part import (
     check_reference,
 )
 from farfield_jobs._kind import ElectrodesId, EventsId, JobId, JobKind, RecordingId, Step
-from farfield_jobs._workflow import share, with_preset
 
 _PRESETS = {"lopez-madrona-2023": PAPERS_TEST | {"n_radii": None}}
 _SPHERES: tuple[Sphere, ...] = ("growing", "shrinking")

@@ -16,11 +16,12 @@ from farfield.comparison._agreement import (
 )
 from farfield.comparison._clocks import Clock
 from farfield.comparison._shared import Shared, share_samples
+from farfield.connectivity._coherence import source_signals
 from farfield.connectivity._windows import Windows
 from farfield.detection._janca import detect_spikes
 from farfield.io._names import listing
 from farfield.io.anatomy._anatomy import Anatomy
-from farfield.io.electrodes._contacts import Contacts, LeftOut
+from farfield.io.electrodes._contacts import Contacts
 from farfield.io.recordings._recording import MEG
 from farfield.preprocessing._filters import Passband, filtered, resolve_band
 from farfield.preprocessing._geometry import locate_montage
@@ -28,6 +29,7 @@ from farfield.preprocessing._load import Signals, load_signals
 from farfield.preprocessing._params import SignalParams
 from farfield.preprocessing._selection import select_channels
 from farfield.report._comparison import Drawn, render_comparison
+from farfield.results._channels import LeftOut
 from farfield.results._comparison import (
     MAX_SOURCES,
     ComparisonInputs,
@@ -46,7 +48,7 @@ from farfield_jobs._links._simultaneous import (
     outside_grey,
     place_sources,
 )
-from farfield_jobs._signals import source_signals, sources_of
+from farfield_jobs._signals import sources_of
 
 _FEWEST_SPIKES = 5
 _FEWEST_WINDOWS = 24

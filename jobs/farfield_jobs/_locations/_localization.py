@@ -8,11 +8,23 @@ from pydantic import AliasChoices, Field, model_validator
 
 from farfield import _sources
 from farfield._errors import InputError
-from farfield._types import Answer, Given
+from farfield._types import Given
+from farfield.io._covariance import Covariance, open_covariance
+from farfield.io.recordings._recording import Event
+from farfield.localization._locator import AnyLocator, Located
+from farfield.localization._params import BeamformerParams, LocalizationParams, PeakParams
 from farfield.preprocessing._params import SignalParams
+from farfield.preprocessing._selection import select_channels
 from farfield.report._tsv import write_tsv
+from farfield.results._localization import FullLocalizationResult
 from farfield.results._network import LocatedSource
-from farfield_jobs._context import Context
+from farfield.workflows._beamformer import beamform, check_beamformer
+from farfield.workflows._evoked_peak import check_peak, locate_peak
+from farfield.workflows._localization import Localization, locate_components, regions_of
+from farfield.workflows._separation import SeparationParams, check_component_names
+from farfield.workflows._study import Study
+from farfield_jobs._components._separated import Separated, separation_of
+from farfield_jobs._context import Context, StoredJob
 from farfield_jobs._kind import (
     AnatomyId,
     CovarianceId,
@@ -22,18 +34,10 @@ from farfield_jobs._kind import (
     JobKind,
     RecordingId,
 )
-from farfield_jobs._locations._beamformed import beamform, check_beamformer
-from farfield_jobs._locations._locate_components import check_components, locate_components
-from farfield_jobs._locations._locate_peak import check_peak, locate_peak
-from farfield_jobs._locations._located import AnyLocator, Located
-from farfield_jobs._locations._locating import (
-    BeamformerParams,
-    LocalizationParams,
-    PeakParams,
-    VirtualElectrode,
-)
+from farfield_jobs._workflow import study_of
 
 REGIONS = "regions.npz"
+KURTOSIS = "kurtosis.npz"
 
 _OF_COMPONENTS = ["components", "min_gof"]
 _OF_BEAMFORMER = [*BeamformerParams.model_fields, "points_mm"]
@@ -60,22 +64,6 @@ class LocalizationInputs(Given):
         return self
 
 
-class LocalizationResult(Answer):
-    frame: str
-    head_model: str
-    sources: list[LocatedSource]
-    candidates: list[LocatedSource] = Field([])
-    """The doubtful sources, the most probable first."""
-    warnings: list[str]
-
-
-class FullLocalizationResult(LocalizationResult):
-    virtual_electrodes: list[VirtualElectrode]
-    """For `lcmv`: the signals in `sources.npz`."""
-    latency_ms: float | None
-    """For an evoked peak: its time from the event."""
-
-
 def _refuse(context: Context, params: LocalizationParams, names: list[str], what: str) -> None:
     fields = LocalizationParams.model_fields
     given = [n for n in names if (not params.is_default(n) if n in fields else context.has(n))]
@@ -83,16 +71,46 @@ def _refuse(context: Context, params: LocalizationParams, names: list[str], what
         raise InputError(f"{what} does not take {', '.join(given)}. Leave that out.")
 
 
+def _separated_study(context: Context, separation: StoredJob) -> Study:
+    """The separation's recording, and its contacts unless this job has others."""
+    seen = context.of(separation)
+    contacts = context.contacts_if_any() or seen.contacts_if_any()
+    return Study(seen.recording(), contacts, context.anatomy_if_any(), context.cache)
+
+
+def _events_and_noise(
+    context: Context, study: Study
+) -> tuple[tuple[Event, ...] | None, Covariance | None]:
+    events = context.events(study.recording) if context.has("events") else None
+    if not context.has("covariance"):
+        return events, None
+    return events, open_covariance(context.file("covariance").path, context.cache)
+
+
+def _check_components(context: Context, params: LocalizationParams) -> None:
+    separation = separation_of(context.job("sources"))
+    study, settings = (
+        _separated_study(context, separation),
+        SeparationParams.model_validate(separation.params),
+    )
+    own_contacts = context.of(separation).contacts_if_any()
+    montage = select_channels(study.recording, own_contacts, settings).montage
+    count = len(separation.result["components"]) if separation.result else len(montage.names)
+    check_component_names(params.components, min(count, settings.n_components or count))
+    placed = study.sensor_array(montage)
+    placed.check(params.head(placed))
+
+
 def _check(context: Context, params: LocalizationParams) -> None:
     if params.method == "lcmv":
         if context.has("sources"):
             raise InputError("lcmv works on a recording. Give 'recording' in place of 'sources'.")
         _refuse(context, params, [*_OF_PEAK, *_OF_COMPONENTS], "lcmv")
-        check_beamformer(context, params)
+        check_beamformer(study_of(context), params)
     elif context.has("sources"):
         unused = [*_OF_PEAK, *_OF_BEAMFORMER, *SignalParams.model_fields]
         _refuse(context, params, unused, "Locating components")
-        check_components(context, params)
+        _check_components(context, params)
     else:
         _refuse(
             context,
@@ -100,7 +118,8 @@ def _check(context: Context, params: LocalizationParams) -> None:
             [*_OF_BEAMFORMER, *_OF_COMPONENTS, "merge_phases"],
             "Locating an evoked peak",
         )
-        check_peak(context, params)
+        study = study_of(context)
+        check_peak(study, params, *_events_and_noise(context, study))
 
 
 def export_locations(
@@ -110,8 +129,7 @@ def export_locations(
     candidates: Sequence[Located] = (),
 ) -> None:
     every = [*found, *candidates]
-    regions = {one.source.name: locator.model.lead.space.points[one.region] for one in every}
-    np.savez(context.artifact(REGIONS), allow_pickle=False, **regions)
+    np.savez(context.artifact(REGIONS), allow_pickle=False, **regions_of(every, locator))
     for one in every:
         locator.write_map(context.artifact(f"map-{one.source.name}"), one.image)
     export_table(context, [one.source for one in found], locator.frame)
@@ -134,26 +152,34 @@ def export_table(context: Context, sources: Sequence[LocatedSource], frame: str)
     write_tsv(context.artifact("sources.tsv"), header, rows)
 
 
-def _run(context: Context, params: LocalizationParams) -> FullLocalizationResult:
+def _locate(context: Context, params: LocalizationParams) -> Localization:
+    if context.has("sources"):
+        job = separation_of(context.job("sources"))
+        study = _separated_study(context, job)
+        separation = Separated(job).restored(study.recording, study.contacts)
+        return locate_components(study, separation, params, context.progress)
+    study = study_of(context)
     if params.method == "lcmv":
-        outcome = beamform(context, params)
-    elif context.has("sources"):
-        outcome = locate_components(context, params, params.method)
-    else:
-        outcome = locate_peak(context, params, params.method)
-    prepared = outcome.prepared
-    if outcome.sources is not None:
-        _sources.save_sources(context.artifact(_sources.ARTIFACT), outcome.sources)
-    export_locations(context, outcome.found, prepared.locator, outcome.candidates)
-    return FullLocalizationResult(
-        frame=prepared.locator.frame,
-        head_model=prepared.head_model,
-        sources=[one.source for one in outcome.found],
-        candidates=[one.source for one in outcome.candidates],
-        virtual_electrodes=outcome.virtual_electrodes,
-        latency_ms=outcome.latency_ms,
-        warnings=[*outcome.warnings, *prepared.warnings],
-    )
+        return beamform(study, params, context.progress)
+    return locate_peak(study, params, *_events_and_noise(context, study), context.progress)
+
+
+def _run(context: Context, params: LocalizationParams) -> FullLocalizationResult:
+    located = _locate(context, params)
+    locator = located.prepared.locator
+    if (kurtosis := located.kurtosis) is not None:
+        space = locator.model.lead.space
+        np.savez(
+            context.artifact(KURTOSIS),
+            points=space.points,
+            spacing=space.spacing,
+            kurtosis=kurtosis,
+        )
+        locator.write_map(context.artifact("kurtosis"), kurtosis)
+    if located.sources is not None:
+        _sources.save_sources(context.artifact(_sources.ARTIFACT), located.sources)
+    export_locations(context, located.found, locator, located.candidates)
+    return located.result
 
 
 KIND = JobKind(

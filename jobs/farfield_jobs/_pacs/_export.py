@@ -11,9 +11,9 @@ from pydantic import Field
 
 from farfield._errors import InputError
 from farfield._types import Given
+from farfield.workflows._params import share
 from farfield_jobs._context import Context
 from farfield_jobs._kind import JobId, JobKind, Step
-from farfield_jobs._workflow import share
 from farfield_pacs._delivery import send
 from farfield_pacs._exchange import digest
 from farfield_pacs._identity import Pseudonym

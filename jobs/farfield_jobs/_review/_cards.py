@@ -10,9 +10,9 @@ from farfield._types import Floats
 from farfield.io.recordings._recording import MEG
 from farfield.localization._outside import type_scales
 from farfield.results._evoked import TRIALS, ComponentTest, EvokedResult, Response
+from farfield.results._localization import FullLocalizationResult
 from farfield_jobs._components._separated import Separated
 from farfield_jobs._context import StoredJob
-from farfield_jobs._locations._localization import FullLocalizationResult
 from farfield_jobs._review import _signals
 from farfield_jobs._review._channels import channel_types, map_channels, scalp_channels
 from farfield_jobs._review._parts import Parts

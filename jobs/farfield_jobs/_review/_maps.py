@@ -12,8 +12,8 @@ from scipy import ndimage
 from farfield._errors import InputError
 from farfield._types import Floats
 from farfield.localization._export_maps import packed_volume
+from farfield.localization._locator import GOF_REGION, SLORETA_REGION
 from farfield_jobs._context import StoredJob
-from farfield_jobs._locations._located import GOF_REGION, SLORETA_REGION
 from farfield_jobs._review._parts import Parts
 from farfield_jobs._review._shapes import SourceMap
 

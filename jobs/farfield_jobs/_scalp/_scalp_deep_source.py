@@ -8,13 +8,14 @@ from pydantic import Field, model_validator
 from farfield._errors import InputError
 from farfield.report._scalp import render_scalp
 from farfield.results._scalp import AVERAGE, DeepSource
+from farfield.workflows._params import share, with_preset
 from farfield_jobs._context import Context
 from farfield_jobs._kind import JobId, JobKind, Step
 from farfield_jobs._scalp._scalp_choice import Tested
 from farfield_jobs._scalp._scalp_extraction import ExtractionParams, TrialParams
 from farfield_jobs._scalp._scalp_signals import ScalpParams
 from farfield_jobs._scalp._scalp_triggers import TriggersInputs, TriggersParams, events_of
-from farfield_jobs._workflow import check_rerun, share, steps_of, with_preset
+from farfield_jobs._workflow import check_rerun, steps_of
 
 _PRESETS: dict[str, dict[str, Any]] = {
     "ternisien-2023": {

@@ -25,12 +25,12 @@ from farfield.scalp import _paper
 from farfield.scalp._detector import BAND_HZ, RATE_HZ, make_detector
 from farfield.scalp._layout import Layout, make_layout
 from farfield.separation._whitening import make_whitening
+from farfield.workflows._params import share
 from farfield_jobs._context import Context
 from farfield_jobs._kind import JobId, JobKind
 from farfield_jobs._scalp import _scalp_signals as scalp
 from farfield_jobs._scalp import _scalp_trials as trials
 from farfield_jobs._scalp._scalp_triggers import TriggersParams, marked_onsets
-from farfield_jobs._workflow import share
 
 _PAPERS_RATE_HZ = 512.0
 _MOST_MATCHED_STEPS = 10

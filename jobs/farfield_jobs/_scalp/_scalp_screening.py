@@ -11,10 +11,10 @@ from farfield.scalp import _screen
 from farfield.scalp._detector import RATE_HZ
 from farfield.scalp._layout import Layout, make_layout
 from farfield.scalp._paper import walsh_alpha
+from farfield.workflows._params import share
 from farfield_jobs._context import Context
 from farfield_jobs._kind import JobKind, RecordingId
 from farfield_jobs._scalp import _scalp_signals as scalp
-from farfield_jobs._workflow import share
 
 _CAVEAT = (
     "There were no triggers, so the recording was only screened. That misses all but large and "

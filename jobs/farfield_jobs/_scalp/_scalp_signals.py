@@ -15,8 +15,8 @@ from farfield.preprocessing._params import SignalParams
 from farfield.preprocessing._selection import Selection, select_channels
 from farfield.preprocessing._timeline import Timeline
 from farfield.scalp._layout import Layout
+from farfield.workflows._params import share
 from farfield_jobs._context import Context
-from farfield_jobs._workflow import share
 
 _FEWEST_CHANNELS, _USUAL_CHANNELS, _MOST_CHANNELS = 4, 8, 260
 

@@ -1,38 +1,16 @@
 """The `epileptogenicity` job: the Epileptogenicity Index of each bipolar channel."""
 
-from typing import Self
-
-import numpy as np
-from pydantic import Field, model_validator
-
-from farfield._errors import InputError
-from farfield._types import Answer, Floats, Given, part_of
-from farfield.detection._epileptogenicity import (
-    BASELINE_S,
-    SHORTEST_S,
-    WINDOW_S,
-    EnergyRatio,
-    detection_times,
-    energy_ratio,
-    epileptogenicity_index,
-    find_discharges,
+from farfield._types import Given
+from farfield.detection._epileptogenic_channels import (
+    EpileptogenicityParams,
+    check_epileptogenicity,
+    rank_channels,
 )
-from farfield.detection._onset import Choice, Origin, annotated_onsets, choose_seizure
-from farfield.io.electrodes._contacts import Contacts
-from farfield.io.recordings._recording import Recording
-from farfield.preprocessing._load import Signals, load_signals
-from farfield.preprocessing._params import MontageKind, SignalParams
-from farfield.preprocessing._selection import Selection, select_channels
-from farfield.report._markers import Marker, render_marker
-from farfield.report._page import Block, Section, Table
-from farfield.report._stack import ratio_image, seizure_image
+from farfield.report._epileptogenicity import render_epileptogenicity
 from farfield.report._tsv import write_tsv
+from farfield.results._markers import EpileptogenicityResult
 from farfield_jobs._context import Context
 from farfield_jobs._kind import ElectrodesId, EventsId, JobKind, RecordingId
-from farfield_jobs._seeg._markers import MarkedChannel, locate_channels, marked_channels
-
-_CUT_OFF = 0.3
-_MAX_SHOWN = 12
 
 
 class EpileptogenicityInputs(Given):
@@ -42,208 +20,22 @@ class EpileptogenicityInputs(Given):
     """Searched for the seizure's onset, in place of the recording's own annotations."""
 
 
-class EpileptogenicityParams(SignalParams):
-    montage: MontageKind = "bipolar"
-    band_hz: tuple[float, float] | None = None
-    """A filter before the spectra are taken; none by default."""
-    onset_s: float | None = Field(None, ge=0)
-    """About when the seizure starts. By default from an annotation, or else found."""
-    slow_band_hz: tuple[float, float] = (3.5, 12.4)
-    fast_band_hz: tuple[float, float] = (12.4, 97.0)
-    least_rise: float = Field(2.5, gt=1, le=1000)
-    """The factor by which the energy ratio must exceed its past: exp of Page–Hinkley's bias."""
-    threshold: float = Field(2.0, gt=0, le=1000)
-    """Page–Hinkley's alarm level: the log of the excess, summed over seconds."""
-    horizon_s: float = Field(5.0, ge=1, le=60)
-    """How long after its detection a channel's energy ratio is summed."""
-
-    @model_validator(mode="after")
-    def _bands_in_order(self) -> Self:
-        (a, b), (c, d) = self.slow_band_hz, self.fast_band_hz
-        if not (a >= 1 and a + 2 <= b <= c and c + 6 <= d):
-            raise ValueError(
-                "slow_band_hz must start from 1 Hz, span 2 Hz and end where fast_band_hz starts or "
-                "before; fast_band_hz must span 6 Hz"
-            )
-        return self
-
-
-class IndexedChannel(MarkedChannel):
-    ei: float
-    """From 0 to 1, relative to the highest. Over 0.3 is commonly called epileptogenic."""
-    detected_s: float | None
-    """When the channel's fast discharge starts, on the recording's clock."""
-
-
-class EpileptogenicityResult(Answer):
-    frame: str | None
-    detected: bool
-    """False when no fast discharge was found. Every index is then 0."""
-    onset_s: float | None
-    """The earliest detection."""
-    onset_from: Origin
-    """What chose the seizure."""
-    marked_onset_s: float | None
-    """The time that the parameter or the annotation gave."""
-    channels: list[IndexedChannel]
-    """The highest index first."""
-    warnings: list[str]
-
-
-def index_marker(
-    result: EpileptogenicityResult, recording: Recording, contacts: Contacts | None
-) -> Marker:
-    summary = "No seizure with a fast discharge was found. One with a slow onset would be missed."
-    if result.detected:
-        high = [f"{c.name} ({c.ei:.2f})" for c in result.channels if c.ei > _CUT_OFF]
-        more = f" and {len(high) - 8} more" if len(high) > 8 else ""
-        summary = (
-            f"A fast discharge starts at {result.onset_s:.1f} s. "
-            f"The index is over {_CUT_OFF} on {', '.join(high[:8])}{more}."
-        )
-    return Marker(
-        title="Epileptogenicity Index",
-        unit="index",
-        summary=summary,
-        values=np.array([channel.ei for channel in result.channels]),
-        positions=locate_channels([c.recorded for c in result.channels], recording, contacts),
-        warnings=result.warnings,
-    )
-
-
-def _at_enough_rate(params: EpileptogenicityParams) -> EpileptogenicityParams:
-    if not params.is_default("resample_hz") or params.resample_hz is None:
-        return params
-    return params.model_copy(
-        update={"resample_hz": max(params.resample_hz, 2.5 * params.fast_band_hz[1])}
-    )
-
-
-def _highest_hz(selection: Selection) -> float:
-    """The highest frequency that the filters leave."""
-    passband = selection.passband
-    whole = selection.sfreq_hz * (0.4 if passband.ratio < 1 else 0.5)
-    return passband.band_hz[1] if passband.band_hz else whole
-
-
 def _check(context: Context, params: EpileptogenicityParams) -> None:
-    _select(context, params)
-
-
-def _select(context: Context, params: EpileptogenicityParams) -> Selection:
-    selection = select_channels(
-        context.recording(), context.contacts_if_any(), _at_enough_rate(params)
-    )
-    if _highest_hz(selection) < min(2 * params.fast_band_hz[0], params.fast_band_hz[1]):
-        raise InputError(
-            f"The signals end at {_highest_hz(selection):g} Hz, too low for a fast discharge. "
-            "Raise resample_hz or band_hz, or use a recording with a higher rate."
-        )
-    least_s = WINDOW_S + BASELINE_S + SHORTEST_S
-    if max(span.stop_s - span.start_s for span in selection.spans) < least_s:
-        raise InputError(
-            f"The index needs {least_s:g} s without a gap: some before the seizure, and its start."
-        )
-    first_s, last_s = selection.spans[0].start_s, selection.spans[-1].stop_s
-    if params.onset_s is not None and not first_s + BASELINE_S <= params.onset_s < last_s:
-        raise InputError(
-            f"onset_s must lie between {first_s + BASELINE_S:g} and {last_s:g} s, because the "
-            f"index needs {BASELINE_S:g} s before the seizure."
-        )
-    return selection
+    check_epileptogenicity(context.recording(), context.contacts_if_any(), params)
 
 
 def _run(context: Context, params: EpileptogenicityParams) -> EpileptogenicityResult:
     recording, contacts = context.recording(), context.contacts_if_any()
-    loading = part_of(context.progress, 0, 0.6)
-    signals = load_signals(recording, contacts, _at_enough_rate(params), loading)
-    context.progress(0.6, "Finding fast discharges")
-    ratio = energy_ratio(
-        signals.data,
-        signals.timeline,
-        params.slow_band_hz,
-        params.fast_band_hz,
-        signals.mains_hz if params.notch_hz else None,
-    )
-    events = context.events(recording) if context.has("events") else recording.events()
-    discharges = find_discharges(ratio, params.least_rise, params.threshold)
-    choice = choose_seizure(discharges, params.threshold, params.onset_s, annotated_onsets(events))
-    detected_s = detection_times(choice.seizure, len(signals.data)).round(3)
-    index = epileptogenicity_index(ratio, detected_s, params.horizon_s)
-    channels = marked_channels(signals.montage, recording, contacts)
-    order = np.argsort(-index, kind="stable").tolist()
-    warnings = [*signals.warnings, *choice.warnings, *_doubts(choice, ratio, detected_s, params)]
-    if (highest_hz := _highest_hz(_select(context, params))) < params.fast_band_hz[1] - 0.5:
-        warnings.append(f"The signals end at {highest_hz:g} Hz, so faster discharges are missed.")
-    result = EpileptogenicityResult(
-        frame=contacts.frame if contacts else None,
-        detected=bool(choice.seizure),
-        onset_s=np.nanmin(detected_s) if choice.seizure else None,
-        onset_from=choice.origin,
-        marked_onset_s=choice.mark_s,
-        channels=[
-            IndexedChannel(
-                **dict(channels[row]),
-                ei=index[row],
-                detected_s=detected_s[row] if np.isfinite(detected_s[row]) else None,
-            )
-            for row in order
-        ],
-        warnings=warnings,
-    )
-    rows = ((c.name, c.ei, c.detected_s) for c in result.channels)
+    events = context.events(recording) if context.has("events") else None
+    found = rank_channels(recording, contacts, params, events, context.progress)
+    rows = ((c.name, c.ei, c.detected_s) for c in found.result.channels)
     write_tsv(context.artifact("epileptogenicity.tsv"), ["channel", "ei", "detected_s"], rows)
     context.progress(0.9, "Drawing the report")
-    page = render_marker(
-        index_marker(result, recording, contacts),
-        contacts,
-        Section("The evidence", _evidence(result, signals, ratio, detected_s, order)),
-        params.model_dump(mode="json"),
-        context.provenance,
+    page = render_epileptogenicity(
+        found, recording, contacts, params.model_dump(mode="json"), context.provenance
     )
     context.artifact("report.html").write_text(page, encoding="utf-8")
-    return result
-
-
-def _doubts(
-    choice: Choice, ratio: EnergyRatio, detected_s: Floats, params: EpileptogenicityParams
-) -> list[str]:
-    if not choice.seizure:
-        return ["No fast discharge was found. To find fainter ones, lower least_rise or threshold."]
-    onset_s, doubts = np.nanmin(detected_s), []
-    if choice.mark_s is not None and abs(lead_s := choice.mark_s - onset_s) > 2:
-        side = "before" if lead_s > 0 else "after"
-        doubts.append(f"The discharge starts {abs(lead_s):.1f} s {side} the marked onset.")
-    if late := np.count_nonzero(detected_s + params.horizon_s > ratio.times_s[-1] + WINDOW_S / 2):
-        doubts.append(
-            f"The recording ends within {params.horizon_s:g} s of the detection on {late} of the "
-            "channels, which lowers their index."
-        )
-    return doubts
-
-
-def _evidence(
-    result: EpileptogenicityResult,
-    signals: Signals,
-    ratio: EnergyRatio,
-    detected_s: Floats,
-    order: list[int],
-) -> list[Block]:
-    names = signals.montage.names
-    overview = ratio_image(names, ratio.values, ratio.timeline, detected_s)
-    if result.onset_s is None:
-        return [overview]
-    shown = [row for row in order[:_MAX_SHOWN] if np.isfinite(detected_s[row])]
-    traces = seizure_image(
-        [names[row] for row in shown], signals.data[shown], signals.timeline, detected_s[shown]
-    )
-    rows = [
-        [c.name, f"{c.ei:.2f}", f"{c.detected_s:.2f}", f"{c.detected_s - result.onset_s:.2f}"]
-        for c in result.channels[: 2 * _MAX_SHOWN]
-        if c.detected_s is not None
-    ]
-    header = ["Channel", "Index", "Detected (s)", "Delay (s)"]
-    return [traces, overview, Table(header, rows, (1, 2, 3), "epileptogenicity.tsv lists all.")]
+    return found.result
 
 
 KIND = JobKind(

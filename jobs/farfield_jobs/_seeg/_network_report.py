@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from farfield.preprocessing._geometry import middles
+from farfield.report._epileptogenicity import index_marker
 from farfield.report._markers import Marker
 from farfield.report._network import render_network
+from farfield.report._spike_rates import spike_marker
+from farfield.results._markers import EpileptogenicityResult, SpikesResult
 from farfield.results._network import SpikeNetwork
+from farfield.workflows._seeg_network import map_positions
 from farfield_jobs._components._separated import Separated, separation_of
 from farfield_jobs._context import Context, StoredJob
 from farfield_jobs._locations._localization import REGIONS
-from farfield_jobs._seeg._epileptogenicity import EpileptogenicityResult, index_marker
-from farfield_jobs._seeg._spikes import SpikesResult, spike_marker
 from farfield_jobs._signals import sources_of
 
 
@@ -41,8 +42,6 @@ def network_report(
     localization, contacts = workflow.steps["localization"], workflow.contacts()
     sources = sources_of(localization)
     geometry = Separated(separation_of(localization)).geometry(workflow, contacts)
-    places = np.full((len(sources.channels), 3), np.nan)
-    places[geometry.rows] = middles(geometry)
     with np.load(localization.artifacts[REGIONS]) as stored:
         regions = dict(stored)
     return render_network(
@@ -50,7 +49,7 @@ def network_report(
         network=network,
         sources=sources,
         contacts=contacts,
-        map_contacts=places,
+        map_contacts=map_positions(geometry, len(sources.channels)),
         regions=regions,
         params=params,
         provenance=workflow.provenance,

@@ -14,6 +14,7 @@ from farfield.forward._patch import unit_vectors
 from farfield.forward._sensors import Sensors, meg_sensors
 from farfield.forward._shell import middle
 from farfield.io.recordings._recording import MEG, Recording
+from farfield.localization._params import Millimetres
 from farfield.preprocessing._geometry import locate_montage
 from farfield.preprocessing._load import Signals
 from farfield.results._network import Point, to_mm
@@ -33,7 +34,6 @@ from farfield.simulation._seeg import (
 from farfield.simulation._shapes import ShapeName, SpikeShapes
 from farfield_jobs._context import Context
 from farfield_jobs._kind import AnatomyId, ElectrodesId, JobId, JobKind, RecordingId
-from farfield_jobs._locations._locating import Millimetres
 from farfield_jobs._truth._borrowed import real_samples, spike_shapes
 
 TRUTH = "truth.npz"

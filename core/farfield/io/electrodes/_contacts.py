@@ -3,14 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from farfield._types import Answer, Floats
-
-
-class LeftOut(Answer):
-    """A channel or a contact that is not used."""
-
-    name: str
-    reason: str
+from farfield._types import Floats
+from farfield.results._channels import LeftOut
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from farfield._errors import InputError
+from farfield._types import Floats
 from farfield.io._bids import parse_json
 from farfield.io._decoding import decoding
 from farfield.io._limits import CONTACTS
@@ -172,25 +173,34 @@ def _locs(rows: Sequence[Row]) -> Listed:
 def fif_coordinates(path: Path) -> Listed:
     """The electrodes of a recording's header, or of a digitisation."""
     blocks = outline_fif(path).blocks
+    found = []
     with decoding("FIF file"):
         if FIFF.FIFFB_MEAS_INFO in blocks:
-            info = mne.io.read_info(path)
-            picks = mne.pick_types(info, eeg=True, seeg=True, ecog=True, dbs=True, exclude=())
-            sensors = [info["chs"][pick] for pick in picks]
-            found = [(s["ch_name"], s["loc"][:3], s["coord_frame"]) for s in sensors]
+            found = mne_positions(mne.io.read_info(path))
         elif FIFF.FIFFB_ISOTRAK in blocks:
-            montage = mne.channels.read_dig_fif(path)
-            points = [point for point in montage.dig if point["kind"] == FIFF.FIFFV_POINT_EEG]
-            named = zip(montage.ch_names, points, strict=True)
-            found = [(name, point["r"], point["coord_frame"]) for name, point in named]
-        else:
-            found = []
+            found = mne_positions(mne.channels.read_dig_fif(path))
+    return listed_positions(found, "This FIF file")
+
+
+def mne_positions(source: mne.Info | mne.channels.DigMontage) -> list[tuple[str, Floats, int]]:
+    """Each electrode's name, position in metres, and MNE's number for its frame."""
+    if isinstance(source, mne.Info):
+        picks = mne.pick_types(source, eeg=True, seeg=True, ecog=True, dbs=True, exclude=())
+        sensors = [source["chs"][pick] for pick in picks]
+        return [(s["ch_name"], s["loc"][:3], s["coord_frame"]) for s in sensors]
+    points = [point for point in source.dig if point["kind"] == FIFF.FIFFV_POINT_EEG]
+    named = zip(source.ch_names, points, strict=True)
+    return [(name, point["r"], point["coord_frame"]) for name, point in named]
+
+
+def listed_positions(found: Sequence[tuple[str, Floats, int]], holder: str) -> Listed:
+    """`holder` names, for an error, what the positions were found in."""
     placed = {
         name: (xyz, frame) for name, xyz, frame in found if np.isfinite(xyz).all() and any(xyz)
     }
     frames = {frame for _, frame in placed.values()}
     if len(frames) != 1:
-        raise InputError("This FIF file holds no electrode positions, or has them in two frames.")
+        raise InputError(f"{holder} holds no electrode positions, or has them in two frames.")
     entries = (
         Entry(k, name, _point(placed[name][0].tolist(), k) if name in placed else None)
         for k, (name, *_) in enumerate(found, 1)

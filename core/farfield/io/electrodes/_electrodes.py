@@ -12,10 +12,11 @@ from farfield._types import Floats
 from farfield.io import _limits
 from farfield.io._names import Site, listing, parse_site, tidy
 from farfield.io._options import ElectrodeOptions
-from farfield.io.electrodes._contacts import Contacts, LeftOut
+from farfield.io.electrodes._contacts import Contacts
 from farfield.io.electrodes._coordinate_tables import Entry, Listed
 from farfield.io.electrodes._layout import cap_radius, pitch, shaft_rows
 from farfield.io.recordings._channel_types import auxiliary_type
+from farfield.results._channels import LeftOut
 
 _MM = {"mm": 1.0, "cm": 10.0, "m": 1000.0}
 _WORDS = {"mm": "millimetres", "cm": "centimetres", "m": "metres"}

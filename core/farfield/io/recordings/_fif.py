@@ -95,7 +95,11 @@ def _missing_parts(parts: Sequence[Outline], partial: bool) -> list[str]:
 
 def _read_raw(parts: Sequence[Outline], partial: bool) -> Recording:
     warnings = _missing_parts(parts, partial)
-    raw = _Parts([part.path for part in parts])
+    return from_mne(_Parts([part.path for part in parts]), warnings)
+
+
+def from_mne(raw: mne.io.BaseRaw, warnings: list[str]) -> Recording:
+    """A view of `raw`, whose clock starts at its first sample. Samples are read when asked for."""
     sfreq_hz = float(raw.info["sfreq"])
     marks = raw.annotations
     events = tuple(

@@ -6,10 +6,11 @@ import numpy as np
 
 from farfield._types import Answer
 from farfield.io._names import listing, parse_site
-from farfield.io.electrodes._contacts import Contacts, LeftOut
+from farfield.io.electrodes._contacts import Contacts
 from farfield.io.electrodes._layout import contact_types
 from farfield.io.events._event_tables import Marks
 from farfield.io.recordings._recording import ELECTRIC, ChannelType, Recording
+from farfield.results._channels import LeftOut
 
 _LISTED_EVENTS = 5000
 # From a quiet white-matter contact to a seizure, with room for drift.

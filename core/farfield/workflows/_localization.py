@@ -1,43 +1,63 @@
-"""Locate the components of a separation."""
+"""Locate the components of a separation, and the object that every way of locating yields."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from farfield._sources import Sources
+from farfield._types import Floats, Progress, no_progress
+from farfield.detection._foci import one_per_focus
 from farfield.detection._labels import judge_spikes
 from farfield.detection._model import EPILEPTIC
 from farfield.detection._slowed import Slowed
-from farfield.io.electrodes._contacts import Contacts
 from farfield.localization._fit import data_whitener
+from farfield.localization._locator import AnyLocator, Located
 from farfield.localization._own_map import untangled
+from farfield.localization._params import LocalizationParams
+from farfield.localization._sensor_array import Content, Outside, Prepared
 from farfield.localization._unmix import without_leaks
 from farfield.localization._verdict import Finding
-from farfield.preprocessing._selection import select_channels
-from farfield_jobs._components._separated import Separated, check_component_names, separation_of
-from farfield_jobs._components._separation import Component, SeparationParams
-from farfield_jobs._context import Context
-from farfield_jobs._locations._foci import one_per_focus
-from farfield_jobs._locations._located import AnyLocator, Inverse, Located
-from farfield_jobs._locations._locating import LocalizationParams, Outcome
-from farfield_jobs._locations._placing import Content, Outside, place
+from farfield.results._localization import FullLocalizationResult, VirtualElectrode
+from farfield.results._separation import Component
+from farfield.workflows._separation import Separation
+from farfield.workflows._study import Study
 
 
-def _contacts(context: Context) -> Contacts | None:
-    separation = context.of(separation_of(context.job("sources")))
-    return context.contacts_if_any() or separation.contacts_if_any()
+@dataclass(frozen=True)
+class Localization:
+    prepared: Prepared
+    found: list[Located]
+    sources: Sources | None = None
+    """The time courses of `found` and `candidates`. An evoked peak has none."""
+    warnings: list[str] = field(default_factory=list)
+    virtual_electrodes: list[VirtualElectrode] = field(default_factory=list)
+    latency_ms: float | None = None
+    candidates: list[Located] = field(default_factory=list)
+    kurtosis: Floats | None = None
+    """The beamformer's map, at each point of the source space."""
+
+    @property
+    def result(self) -> FullLocalizationResult:
+        return FullLocalizationResult(
+            frame=self.prepared.locator.frame,
+            head_model=self.prepared.head_model,
+            sources=[one.source for one in self.found],
+            candidates=[one.source for one in self.candidates],
+            virtual_electrodes=self.virtual_electrodes,
+            latency_ms=self.latency_ms,
+            warnings=[*self.warnings, *self.prepared.warnings],
+        )
+
+    def stored_sources(self) -> Sources:
+        """`sources` in single precision, as the service hands them from one job to the next."""
+        assert self.sources is not None
+        return replace(self.sources, courses=np.ascontiguousarray(self.sources.courses, np.float32))
 
 
-def check_components(context: Context, params: LocalizationParams) -> None:
-    separation = separation_of(context.job("sources"))
-    seen, settings = context.of(separation), SeparationParams.model_validate(separation.params)
-    recording = seen.recording()
-    montage = select_channels(recording, seen.contacts_if_any(), settings).montage
-    count = len(separation.result["components"]) if separation.result else len(montage.names)
-    check_component_names(params.components, min(count, settings.n_components or count))
-    placed = place(recording, montage, _contacts(context), context.anatomy_if_any())
-    placed.check(params.head(placed))
+def regions_of(located: Sequence[Located], locator: AnyLocator) -> dict[str, Floats]:
+    """Each source's points (n, 3) of near-best fit, in metres."""
+    return {one.source.name: locator.model.lead.space.points[one.region] for one in located}
 
 
 def _doubts(component: Component) -> list[Finding]:
@@ -49,13 +69,13 @@ def _doubts(component: Component) -> list[Finding]:
 
 
 def _located_sources(
-    separated: Separated,
+    separation: Separation,
     found: Sequence[Located],
     candidates: Sequence[Located],
     locator: AnyLocator,
 ) -> Sources:
     """The located components alone, at their positions. The candidates come last, not chosen."""
-    every, entries = separated.sources, [one.source for one in (*found, *candidates)]
+    every, entries = separation.sources, [one.source for one in (*found, *candidates)]
     assert every.maps is not None
     names = tuple(one.name for one in entries)
     rows = every.rows(names)
@@ -70,15 +90,17 @@ def _located_sources(
     if not found:
         return sources
     to_rows = locator.to_rows(len(every.maps))
-    covariance = to_rows @ separated.maps[names[0]].covariance @ to_rows.T
+    covariance = to_rows @ separation.maps[names[0]].covariance @ to_rows.T
     whitener = data_whitener(covariance, locator.model.projector) @ to_rows
     cleaned = np.linalg.pinv(to_rows) @ np.array([one.values for one in found]).T
     return without_leaks(sources, cleaned, whitener)
 
 
-def _wanted(separated: Separated, params: LocalizationParams) -> tuple[list[Component], list[str]]:
+def _wanted(
+    separation: Separation, params: LocalizationParams
+) -> tuple[list[Component], list[str]]:
     """The components to locate, and the names of the candidates among them."""
-    result, sources = separated.result, separated.sources
+    result, sources = separation.result, separation.sources
     names = [sources.names[row] for row in sources.rows(params.components)]
     doubtful = [name for name in result.candidates if name not in names]
     if params.merge_phases:
@@ -109,34 +131,39 @@ def _unfit(one: Located, min_gof: float) -> Located:
     return replace(one, source=one.source.model_copy(update=verdict))
 
 
-def locate_components(context: Context, params: LocalizationParams, inverse: Inverse) -> Outcome:
-    separated, contacts = Separated(separation_of(context.job("sources"))), _contacts(context)
-    components, doubtful = _wanted(separated, params)
-    recording = context.of(separated.job).recording()
-    montage = separated.montage(recording, contacts)
-    placed = place(recording, montage, contacts, context.anatomy_if_any())
-    context.progress(0, "making the head model")
-    with np.load(separated.job.artifacts["decomposition.npz"]) as stored:
-        mixing, unmixing = stored["mixing"], stored["unmixing"]
-    content = Content(mixing @ mixing.T, unmixing, is_reduced=len(unmixing) < separated.result.rank)
-    prepared = placed.prepare(params.head(placed), inverse, content, context.cache)
-    maps, found = [separated.maps[component.name] for component in components], []
+def locate_components(
+    study: Study,
+    separation: Separation,
+    params: LocalizationParams,
+    progress: Progress = no_progress,
+) -> Localization:
+    """Fit each wanted component's map, join the phases of one spike, and undo their leakage."""
+    assert params.method != "lcmv"
+    components, doubtful = _wanted(separation, params)
+    montage, mixing, unmixing = separation.montage, separation.mixing, separation.unmixing
+    placed = study.sensor_array(montage)
+    progress(0, "making the head model")
+    content = Content(
+        mixing @ mixing.T, unmixing, is_reduced=len(unmixing) < separation.result.rank
+    )
+    prepared = placed.prepare(params.head(placed), params.method, content, study.cache)
+    maps, found = [separation.maps[component.name] for component in components], []
     untangling = isinstance(placed, Outside) and params.weighting != "none" and bool(maps)
     if untangling:
         lead, to_rows = prepared.locator.model.lead, prepared.locator.to_rows(len(montage.names))
         whitener = data_whitener(to_rows @ maps[0].covariance @ to_rows.T, np.eye(len(to_rows)))
         maps = untangled(lead, whitener, to_rows, maps)
     for done, (component, measured) in enumerate(zip(components, maps, strict=True)):
-        context.progress(0.1 + 0.9 * done / len(components), f"locating {component.name}")
+        progress(0.1 + 0.9 * done / len(components), f"locating {component.name}")
         located = prepared.locator(component.name, "ica", measured, *_doubts(component))
         found.append(located.judged(component.probability, component.reason))
     if params.merge_phases:
-        found = one_per_focus(found, separated.sources, doubtful)
+        found = one_per_focus(found, separation.sources, doubtful)
     candidates = [one for one in found if one.source.name in doubtful]
     found = [one for one in found if one.source.name not in doubtful]
-    sources = _located_sources(separated, found, candidates, prepared.locator)
+    sources = _located_sources(separation, found, candidates, prepared.locator)
     if untangling and len(found) > 1:
         sources = _spikes_again(sources)
     fitting = tuple(one.source.name for one in found if one.source.gof >= params.min_gof)
     found = [one if one.source.name in fitting else _unfit(one, params.min_gof) for one in found]
-    return Outcome(prepared, found, replace(sources, chosen=fitting), candidates=candidates)
+    return Localization(prepared, found, replace(sources, chosen=fitting), candidates=candidates)

@@ -15,19 +15,19 @@ from farfield.io.anatomy._anatomy import Anatomy
 from farfield.io.electrodes._contacts import Contacts
 from farfield.io.electrodes._matching import match_contacts
 from farfield.io.recordings._recording import MEG, Recording
-from farfield.localization._outside import kept_rows, projector_vectors, type_scales
-from farfield.localization._scan import make_whitener
-from farfield.localization._seeg import check_geometry
-from farfield.preprocessing._geometry import Geometry, locate_montage
-from farfield.preprocessing._montage import Montage
-from farfield.separation._whitening import find_rank
-from farfield_jobs._locations._located import (
+from farfield.localization._locator import (
     AnyLocator,
     Inverse,
     LocateParams,
     Locator,
     OutsideLocator,
 )
+from farfield.localization._outside import kept_rows, projector_vectors, type_scales
+from farfield.localization._scan import make_whitener
+from farfield.localization._seeg import check_geometry
+from farfield.preprocessing._geometry import Geometry, locate_montage
+from farfield.preprocessing._montage import Montage
+from farfield.separation._whitening import find_rank
 
 _FEWEST_ROWS = 8
 
@@ -132,7 +132,7 @@ def _check_rows(count: int) -> None:
 def place(
     recording: Recording, montage: Montage, contacts: Contacts | None, anatomy: Anatomy | None
 ) -> Implanted | Outside:
-    """From headers alone."""
+    """Tell implanted contacts from MEG sensors and scalp electrodes, from headers alone."""
     known = match_contacts(recording, contacts).types
     types = tuple(known[name] for name in montage.inputs)
     projectors = projector_vectors(recording, montage.inputs)

@@ -3,30 +3,20 @@
 from collections.abc import Sequence
 
 import numpy as np
-from pydantic import Field
 from scipy.optimize import linear_sum_assignment
 from scipy.sparse.csgraph import shortest_path
 
 from farfield._sources import Sources
-from farfield.localization._verdict import GRADES
-from farfield.results._network import Link, LocatedSource, RankedSource, SpikeNetwork
+from farfield.results._network import (
+    GRADES,
+    Link,
+    LocatedSource,
+    MegSource,
+)
 
 _LEAST_CORRELATION = 0.5
 _APART_MM = (10, 25)
 """Twins lie within their two radii together, counted as no less and no more than this."""
-
-
-class MegSource(RankedSource):
-    found_by_both: bool
-    same_as: str | None
-    """The other method's name for this source."""
-
-
-class MegNetwork(SpikeNetwork):
-    sources: list[MegSource]  # type: ignore[assignment]
-    """The leader first, then those that both methods found. Twins stand together."""
-    candidates: list[MegSource] = Field([])  # type: ignore[assignment]
-    """What may be epileptic, the most probable first. These take no part in the links."""
 
 
 def find_twins(located: Sequence[LocatedSource], first: Sources, second: Sources) -> dict[str, str]:

@@ -7,8 +7,9 @@ import numpy as np
 
 from farfield._sources import Sources
 from farfield.detection._phases import Phase, group_phases
-from farfield.localization._verdict import GRADES, radius_finding
-from farfield_jobs._locations._located import Located
+from farfield.localization._locator import Located
+from farfield.localization._verdict import radius_finding
+from farfield.results._network import GRADES
 
 
 def _entry(

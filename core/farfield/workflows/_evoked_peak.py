@@ -1,26 +1,29 @@
 """Locate the peak of an evoked response, from an evoked file or from a recording's events."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from farfield._errors import InputError
-from farfield._types import Floats, Ints, part_of
+from farfield._types import Floats, Ints, Progress, no_progress, part_of
 from farfield.evoked._epochs import make_trials
 from farfield.evoked._events import Onsets, choose_onsets
 from farfield.evoked._peak import without_mean
-from farfield.io._covariance import open_covariance
-from farfield.io.recordings._recording import Condition, Recording
+from farfield.io._covariance import Covariance
+from farfield.io.recordings._recording import Condition, Event, Recording
+from farfield.localization._locator import AnyLocator
 from farfield.localization._measured import MOST_BLOCKS, MeasuredMap
+from farfield.localization._params import LocalizationParams
+from farfield.localization._sensor_array import Content
 from farfield.localization._verdict import Finding
 from farfield.preprocessing._load import Signals, load_signals
+from farfield.preprocessing._montage import Montage
 from farfield.preprocessing._selection import select_channels
 from farfield.separation._whitening import moments
-from farfield_jobs._components._separation import signal_scales
-from farfield_jobs._context import Context
-from farfield_jobs._locations._located import AnyLocator, Inverse
-from farfield_jobs._locations._locating import LocalizationParams, Outcome
-from farfield_jobs._locations._placing import Content, place
+from farfield.workflows._localization import Localization
+from farfield.workflows._separation import signal_scales
+from farfield.workflows._study import Study
 
 _FEWEST_BASELINE_SAMPLES = 10
 _CLEAR, _FAINT = 5.0, 3.5
@@ -50,19 +53,16 @@ def _condition(recording: Recording, labels: list[str] | None) -> Condition:
     return named[0]
 
 
-def _onsets(context: Context, recording: Recording, params: LocalizationParams) -> Onsets:
-    events = context.events(recording) if context.has("events") else recording.events()
-    return choose_onsets(events, params.event_labels)
+def _onsets(
+    recording: Recording, events: Sequence[Event] | None, params: LocalizationParams
+) -> Onsets:
+    return choose_onsets(recording.events() if events is None else events, params.event_labels)
 
 
-def _supplied(context: Context, names: tuple[str, ...], mixing: Floats) -> Floats | None:
-    if not context.has("covariance"):
+def _in_montage(covariance: Covariance | None, montage: Montage) -> Floats | None:
+    if covariance is None:
         return None
-    return (
-        mixing
-        @ open_covariance(context.file("covariance").path, context.cache).of(names)
-        @ mixing.T
-    )
+    return montage.matrix @ covariance.of(montage.inputs) @ montage.matrix.T
 
 
 def _as_read(recording: Recording, params: LocalizationParams) -> LocalizationParams:
@@ -75,16 +75,21 @@ def _as_read(recording: Recording, params: LocalizationParams) -> LocalizationPa
     return params.model_copy(update=unfiltered | within)
 
 
-def check_peak(context: Context, params: LocalizationParams) -> None:
-    recording, contacts = context.recording(), context.contacts_if_any()
+def check_peak(
+    study: Study,
+    params: LocalizationParams,
+    events: Sequence[Event] | None,
+    covariance: Covariance | None,
+) -> None:
+    recording, contacts = study.recording, study.contacts
     montage = select_channels(recording, contacts, _as_read(recording, params)).montage
-    placed = place(recording, montage, contacts, context.anatomy_if_any())
+    placed = study.sensor_array(montage)
     placed.check(params.head(placed))
-    _supplied(context, montage.inputs, montage.matrix)
-    if context.has("events") and recording.conditions:
+    _in_montage(covariance, montage)
+    if events is not None and recording.conditions:
         raise InputError("An evoked file is already averaged. Leave out the input 'events'.")
     if not recording.conditions:
-        _onsets(context, recording, params)
+        _onsets(recording, events, params)
 
 
 def _shrunk(baseline: Floats) -> Floats:
@@ -156,21 +161,32 @@ def _doubts(blocks: Floats) -> list[Finding]:
     return [Finding("uncertain" if ratio > _FAINT else "unreliable", reason)]
 
 
-def locate_peak(context: Context, params: LocalizationParams, inverse: Inverse) -> Outcome:
-    recording, contacts = context.recording(), context.contacts_if_any()
+def locate_peak(
+    study: Study,
+    params: LocalizationParams,
+    events: Sequence[Event] | None = None,
+    covariance: Covariance | None = None,
+    progress: Progress = no_progress,
+) -> Localization:
+    """Average the trials, and fit the map at the largest peak within `params.window_s`.
+
+    `events` replace the recording's own, and `covariance` the estimate of single trials' noise.
+    """
+    assert params.method != "lcmv"
+    recording, contacts = study.recording, study.contacts
     reading = _as_read(recording, params)
-    signals = load_signals(recording, contacts, reading, part_of(context.progress, 0, 0.4))
-    noise = _supplied(context, signals.montage.inputs, signals.montage.matrix)
+    signals = load_signals(recording, contacts, reading, part_of(progress, 0, 0.4))
+    noise = _in_montage(covariance, signals.montage)
     if recording.conditions:
         response = _stored_average(signals, _condition(recording, params.event_labels), noise)
     else:
-        response = _averaged(signals, _onsets(context, recording, params), params.window_s)
+        response = _averaged(signals, _onsets(recording, events, params), params.window_s)
         response = response if noise is None else replace(response, covariance=noise)
     searched = _searched(response.times_s, params.window_s)
-    context.progress(0.5, "locating the peak")
-    placed = place(recording, signals.montage, contacts, context.anatomy_if_any())
+    progress(0.5, "locating the peak")
+    placed = study.sensor_array(signals.montage)
     content = Content(response.covariance, is_noise=noise is not None)
-    prepared = placed.prepare(params.head(placed), inverse, content, context.cache)
+    prepared = placed.prepare(params.head(placed), params.method, content, study.cache)
     seen = _as_modelled(prepared.locator, signal_scales(signals))
     sizes = np.linalg.norm(seen @ response.blocks.mean(axis=0)[:, searched], axis=0)
     if not sizes.any():
@@ -178,7 +194,7 @@ def locate_peak(context: Context, params: LocalizationParams, inverse: Inverse) 
     peak = searched[sizes.argmax()]
     blocks = response.blocks[:, :, peak]
     measured = MeasuredMap(blocks[:, None], response.covariance)
-    return Outcome(
+    return Localization(
         prepared,
         [prepared.locator("peak", "evoked", measured, *_doubts(blocks @ seen.T))],
         warnings=[*signals.warnings, *response.warnings],

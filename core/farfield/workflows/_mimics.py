@@ -34,7 +34,7 @@ _NEAR_EYES = 0.63  # the cosine that takes in the Fp and AF rows
 def find_mimics(
     recording: Recording, contacts: Contacts | None, signals: Signals, scales: Floats
 ) -> Mimics:
-    """What a file lacks is done without."""
+    """Collect the ECG, the EOG and the sensors' geometry, as far as the recording has them."""
     is_meg, is_scalp = set(signals.types) <= set(MEG), set(signals.types) == {"eeg"}
     ecg = _auxiliary(recording, signals, "ecg")
     beats = None if ecg is None else _beats(ecg, signals)

@@ -1,17 +1,14 @@
-"""What the ways of the `localization` job share: parameters, and what each of them yields."""
+"""The parameters of locating components, an evoked peak or a beamformer's sources."""
 
-from dataclasses import dataclass, field
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from farfield._sources import Sources
-from farfield._types import Answer, Given
+from farfield._types import Given
 from farfield.localization._lcmv import Orientation
+from farfield.localization._locator import Inverse, LocateParams
+from farfield.localization._sensor_array import Implanted, Outside
 from farfield.preprocessing._params import SignalParams
-from farfield.results._network import Point
-from farfield_jobs._locations._located import Inverse, Located, LocateParams
-from farfield_jobs._locations._placing import Implanted, Outside, Prepared
 
 Seconds = Annotated[float, Field(ge=-60, le=60)]
 Millimetres = Annotated[float, Field(ge=-1000, le=1000)]
@@ -59,25 +56,3 @@ class LocalizationParams(PeakParams, BeamformerParams, LocateParams, SignalParam
     def head(self, placed: Implanted | Outside) -> LocateParams:
         given = self.model_dump(include=set(LocateParams.model_fields))
         return LocateParams.model_validate(given | {"grid_mm": self.grid_mm or placed.grid_mm})
-
-
-class VirtualElectrode(Answer):
-    name: str
-    position_mm: Point
-    """The user's point, or the point of the kurtosis map that led to the source."""
-    kurtosis: float
-    """0 for a Gaussian."""
-    n_spikes: int
-    reason: str
-    """What its signal holds."""
-
-
-@dataclass(frozen=True)
-class Outcome:
-    prepared: Prepared
-    found: list[Located]
-    sources: Sources | None = None
-    warnings: list[str] = field(default_factory=list)
-    virtual_electrodes: list[VirtualElectrode] = field(default_factory=list)
-    latency_ms: float | None = None
-    candidates: list[Located] = field(default_factory=list)

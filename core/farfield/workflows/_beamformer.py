@@ -8,7 +8,8 @@ from scipy.optimize import linear_sum_assignment
 
 from farfield._errors import InputError
 from farfield._sources import Sources
-from farfield._types import Floats, part_of
+from farfield._types import Floats, Progress, no_progress, part_of
+from farfield.detection._foci import one_per_focus
 from farfield.detection._kurtosis_peaks import FocusSearch
 from farfield.detection._labels import Verdict
 from farfield.detection._model import EPILEPTIC
@@ -20,21 +21,19 @@ from farfield.localization._lcmv import (
     local_maxima,
     make_beamformer,
 )
+from farfield.localization._params import LocalizationParams
+from farfield.localization._sensor_array import Content, Prepared
 from farfield.preprocessing._load import Signals, load_signals
 from farfield.preprocessing._rounding import rounding_covariance
 from farfield.preprocessing._selection import select_channels
+from farfield.results._localization import VirtualElectrode
 from farfield.results._network import to_mm
 from farfield.separation._decompose import Solver, decompose
 from farfield.separation._whitening import make_whitening
-from farfield_jobs._components._mimicry import find_mimics
-from farfield_jobs._components._separation import signal_scales
-from farfield_jobs._context import Context
-from farfield_jobs._locations._foci import one_per_focus
-from farfield_jobs._locations._located import AnyLocator
-from farfield_jobs._locations._locating import LocalizationParams, Outcome, VirtualElectrode
-from farfield_jobs._locations._placing import Content, Prepared, place
-
-KURTOSIS = "kurtosis.npz"
+from farfield.workflows._localization import Localization
+from farfield.workflows._mimics import find_mimics
+from farfield.workflows._separation import signal_scales
+from farfield.workflows._study import Study
 
 _EDGE_S = 0.5
 _SAMPLES_PER_CHANNEL = 4
@@ -44,10 +43,10 @@ _LEAST_KURTOSIS = 0.1
 _SPARED_STRETCHES = 2
 
 
-def check_beamformer(context: Context, params: LocalizationParams) -> None:
-    recording, contacts = context.recording(), context.contacts_if_any()
+def check_beamformer(study: Study, params: LocalizationParams) -> None:
+    recording, contacts = study.recording, study.contacts
     selection = select_channels(recording, contacts, params)
-    placed = place(recording, selection.montage, contacts, context.anatomy_if_any())
+    placed = study.sensor_array(selection.montage)
     placed.check(params.head(placed))
     _check_length(selection.duration_s, selection.sfreq_hz, len(selection.montage.names))
 
@@ -117,7 +116,7 @@ def _electrode(name: str, position: Floats, kurtosis: float, verdict: Verdict) -
 
 def _at_points(
     signals: Signals, search: FocusSearch, prepared: Prepared, points: Floats
-) -> Outcome:
+) -> Localization:
     lead = search.model.lead
     if not (inside := lead.inside(points)).all():
         raise InputError(
@@ -131,26 +130,17 @@ def _at_points(
     sources = _sources(signals, courses, verdicts, points)
     kurtoses = [np.mean(np.square(np.square(course)), dtype=float) - 3 for course in courses]
     electrodes = list(map(_electrode, sources.names, points, kurtoses, verdicts))
-    return Outcome(prepared, [], sources, virtual_electrodes=electrodes)
-
-
-def _save_map(context: Context, locator: AnyLocator, kurtosis: Floats) -> None:
-    space = locator.model.lead.space
-    np.savez(
-        context.artifact(KURTOSIS), points=space.points, spacing=space.spacing, kurtosis=kurtosis
-    )
-    locator.write_map(context.artifact("kurtosis"), kurtosis)
+    return Localization(prepared, [], sources, virtual_electrodes=electrodes)
 
 
 def _at_peaks(
-    context: Context, signals: Signals, search: FocusSearch, prepared: Prepared, refine: bool
-) -> Outcome:
+    signals: Signals, search: FocusSearch, prepared: Prepared, refine: bool, progress: Progress
+) -> Localization:
     lead, locator = search.model.lead, prepared.locator
-    context.progress(0.45, "mapping kurtosis")
+    progress(0.45, "mapping kurtosis")
     spared = _SPARED_STRETCHES if refine else 0
     kurtosis = kurtosis_map(search.beamformer, lead.grid, _thinned(signals, search), spared)
-    _save_map(context, locator, kurtosis)
-    context.progress(0.65, "checking the peaks for spikes")
+    progress(0.65, "checking the peaks for spikes")
     peaks = local_maxima(kurtosis, lead.space)[:_MOST_PEAKS]
     foci = search.spiking(peaks[kurtosis[peaks] > _LEAST_KURTOSIS])
     foci = search.settled(foci) if refine else foci
@@ -159,13 +149,13 @@ def _at_peaks(
     found, electrodes = [], []
     for done, one in enumerate(foci):
         name, peak = f"VE{done + 1}", lead.space.points[one.peak]
-        context.progress(0.75 + 0.25 * done / len(foci), f"locating {name}")
+        progress(0.75 + 0.25 * done / len(foci), f"locating {name}")
         located = locator(name, "lcmv", one.measured, at=None if refine else peak)
         found.append(located.judged(one.verdict.probability, one.verdict.reason))
         electrodes.append(_electrode(name, peak, kurtosis[one.peak], one.verdict))
     positions = np.array([one.source.position_mm for one in found]) / 1e3
     sources = _sources(signals, [f.course for f in foci], [f.verdict for f in foci], positions)
-    return Outcome(prepared, found, sources, virtual_electrodes=electrodes)
+    return Localization(prepared, found, sources, virtual_electrodes=electrodes, kurtosis=kurtosis)
 
 
 def _with_maps(sources: Sources, signals: Signals, unmix: bool) -> Sources:
@@ -175,9 +165,12 @@ def _with_maps(sources: Sources, signals: Signals, unmix: bool) -> Sources:
     return replace(sources, courses=courses, maps=signals.data @ courses.T @ inverse)
 
 
-def beamform(context: Context, params: LocalizationParams) -> Outcome:
-    recording, contacts = context.recording(), context.contacts_if_any()
-    signals = load_signals(recording, contacts, params, part_of(context.progress, 0, 0.3))
+def beamform(
+    study: Study, params: LocalizationParams, progress: Progress = no_progress
+) -> Localization:
+    """Scan the brain with an LCMV beamformer, and locate its spiking peaks (Coelli 2023)."""
+    recording, contacts = study.recording, study.contacts
+    signals = load_signals(recording, contacts, params, part_of(progress, 0, 0.3))
     _check_length(signals.timeline.duration_s, signals.timeline.sfreq_hz, len(signals.data))
     scales = signal_scales(signals)
     whitening = make_whitening(signals.data, None, scales, rounding_covariance(recording, signals))
@@ -185,10 +178,10 @@ def beamform(context: Context, params: LocalizationParams) -> Outcome:
         raise InputError(
             "The chosen channels hold no signal. Choose others, or another time range."
         )
-    context.progress(0.35, "making the head model")
-    placed = place(recording, signals.montage, contacts, context.anatomy_if_any())
+    progress(0.35, "making the head model")
+    placed = study.sensor_array(signals.montage)
     content = Content(whitening.covariance, whitening.matrix)
-    prepared = placed.prepare(params.head(placed), "dipole_scan", content, context.cache)
+    prepared = placed.prepare(params.head(placed), "dipole_scan", content, study.cache)
     model, to_rows = prepared.locator.model, prepared.locator.to_rows(len(scales))
     beamformer = make_beamformer(
         to_rows @ whitening.covariance @ to_rows.T,
@@ -202,16 +195,16 @@ def beamform(context: Context, params: LocalizationParams) -> Outcome:
         signals.data, signals.timeline, whitening, to_rows, model, beamformer, mimics
     )
     if params.points_mm:
-        outcome = _at_points(signals, search, prepared, np.array(params.points_mm) / 1e3)
+        located = _at_points(signals, search, prepared, np.array(params.points_mm) / 1e3)
     else:
-        outcome = _at_peaks(context, signals, search, prepared, params.refine)
-    assert outcome.sources is not None
-    sources = _with_maps(outcome.sources, signals, params.unmix)
+        located = _at_peaks(signals, search, prepared, params.refine, progress)
+    assert located.sources is not None
+    sources = _with_maps(located.sources, signals, params.unmix)
     doubtful = [
-        one.source.name for one in outcome.found if (one.source.probability or 0) < EPILEPTIC
+        one.source.name for one in located.found if (one.source.probability or 0) < EPILEPTIC
     ]
     every = (
-        one_per_focus(outcome.found, sources, doubtful) if params.merge_phases else outcome.found
+        one_per_focus(located.found, sources, doubtful) if params.merge_phases else located.found
     )
     found = [one for one in every if one.source.name not in doubtful]
     candidates = [one for one in every if one.source.name in doubtful]
@@ -219,5 +212,5 @@ def beamform(context: Context, params: LocalizationParams) -> Outcome:
     if not params.points_mm:
         sources = replace(sources, chosen=tuple(one.source.name for one in found))
     return replace(
-        outcome, found=found, candidates=candidates, sources=sources, warnings=signals.warnings
+        located, found=found, candidates=candidates, sources=sources, warnings=signals.warnings
     )

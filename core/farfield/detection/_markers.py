@@ -1,26 +1,18 @@
-"""What the marker jobs share: a value for each channel, and where to draw it."""
+"""What the markers share: each channel's name, and where its value is drawn."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from farfield._types import Answer, Floats
+from farfield._types import Floats
 from farfield.io.electrodes._contacts import Contacts
 from farfield.io.electrodes._matching import match_contacts
 from farfield.io.recordings._recording import Recording
 from farfield.preprocessing._montage import Montage
-from farfield.results._network import Point
+from farfield.results._markers import MarkedChannel
 
 _WIDEST_PAIR = 3
 """In units of the usual distance between a pair's contacts."""
-
-
-class MarkedChannel(Answer):
-    name: str
-    recorded: list[str]
-    """The recorded channels behind this one. Empty for a source."""
-    position_mm: Point | None
-    """The contact, or the middle of the pair. Null without coordinates."""
 
 
 def marked_channels(
