@@ -10,8 +10,8 @@ from pydantic import ValidationError
 
 from farfield._errors import InputError
 from farfield._types import Given
-from farfield_api._problems import explain
 from farfield_jobs._context import Context, StoredFile, StoredJob
+from farfield_jobs._faults import explain
 from farfield_jobs._kind import JobKind, Step
 from farfield_jobs._registry import KINDS
 

@@ -2,10 +2,8 @@
 
 import json
 import logging
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from http import HTTPStatus
-from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
@@ -16,6 +14,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from farfield_api._pattern import route_pattern
+from farfield_jobs._faults import explain
 from farfield_store._bucket import StorageDownError
 from farfield_store._errors import ConflictError, is_disk_full
 from farfield_store._logs import current_request_id
@@ -24,8 +23,6 @@ from farfield_store._sandbox import DiedError, FaultError, OverLimitError, Refus
 
 MEDIA_TYPE = "application/problem+json"
 _TUS_MISMATCH = 460
-# Pydantic puts the type that it tried into the path of a field that allows several.
-_UNION_MEMBER = re.compile(r"[\w-]+\[.*\]|(constrained-)?(bool|float|int|str)")
 
 log = logging.getLogger(__name__)
 
@@ -41,34 +38,6 @@ def problem(status: int, detail: str, headers: Mapping[str, str] | None = None) 
     title = "Checksum Mismatch" if status == _TUS_MISMATCH else HTTPStatus(status).phrase
     body = Problem(title=title, status=status, detail=detail)
     return Response(json.dumps(body.model_dump()), status, headers, MEDIA_TYPE)
-
-
-def explain(errors: Sequence[Mapping[str, Any]]) -> str:
-    """Turn Pydantic's errors into sentences: the field, what is allowed, and what came."""
-    sentences = list(dict.fromkeys(_sentence(error) for error in errors))
-    return " ".join(sentences[:8])
-
-
-def _sentence(error: Mapping[str, Any]) -> str:
-    path = [str(part) for part in error["loc"] if not _UNION_MEMBER.fullmatch(str(part))]
-    field = ".".join(path)[:200] or "body"
-    came = error.get("input")
-    if error["type"] == "json_invalid":
-        return f"The body is not valid JSON: {error['ctx']['error']}."
-    if isinstance(came, bytes):
-        return "Send the body as JSON, with the header 'Content-Type: application/json'."
-    if error["type"] == "missing":
-        return f"{field} is required."
-    if error["type"] == "extra_forbidden":
-        allowed = error.get("allowed")
-        return f"{field} is not known." + (f" Allowed: {', '.join(allowed)}." if allowed else "")
-    message = str(error["msg"]).removeprefix("Value error, ").rstrip(".")
-    return f"{field}: {message}" + ("." if isinstance(came, dict) else f"; got {_show(came)}.")
-
-
-def _show(value: Any) -> str:
-    text = json.dumps(value, default=str)
-    return text if len(text) <= 80 else f"{text[:77]}..."
 
 
 def _methods_of(request: Request) -> str:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, TypeVar
 from fastapi import HTTPException
 from pydantic import AfterValidator, BaseModel, StringConstraints, ValidationError
 
-from farfield_api._problems import explain
+from farfield_jobs._faults import explain_refusal
 from farfield_store._jobs import storable
 
 M = TypeVar("M", bound=BaseModel)
@@ -48,9 +48,4 @@ def validated(model: type[M], given: Mapping[str, Any], *place: str) -> M:
     try:
         return model.model_validate(given)
     except ValidationError as error:
-        known = list(model.model_fields)
-        errors = [
-            {**e, "loc": (*place, *e["loc"]), "allowed": known if len(e["loc"]) == 1 else None}
-            for e in error.errors()
-        ]
-        raise HTTPException(422, explain(errors)) from None
+        raise HTTPException(422, explain_refusal(model, error, *place)) from None

@@ -1,16 +1,14 @@
 """The `farfield` command. Each command imports what it needs, so that `--help` is quick."""
 
 import contextlib
-import os
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from farfield_cli._client import ClientError
-from farfield_cli._commands import _backups, _intake, _people, _provenance
-from farfield_cli._commands._params import Params, parse_params
+from farfield_cli._commands import _analyses, _backups, _intake, _people, _provenance
 from farfield_cli._startup import interrupt_on_signals, load_settings, server_settings
 from farfield_store._errors import SetupError
 
@@ -23,52 +21,7 @@ app = typer.Typer(
 )
 
 
-def _writable(path: Path) -> Path:
-    if not os.access(path.resolve().parent, os.W_OK):
-        raise typer.BadParameter("its folder does not exist or cannot be written")
-    return path
-
-
 Port = Annotated[int, typer.Option(min=0, max=65535, help="The port to listen on.")]
-Report = Annotated[
-    Path, typer.Option(dir_okay=False, callback=_writable, help="Where to save the report.")
-]
-
-
-def _file(help: str) -> Any:
-    return typer.Argument(exists=True, dir_okay=False, help=help)
-
-
-@app.command()
-def analyze(
-    recording: Annotated[Path, _file("An SEEG recording; a set of files as a zip.")],
-    electrodes: Annotated[Path, _file("The contacts' coordinates.")],
-    unit: Annotated[str | None, typer.Option(help="The coordinates' unit, such as mm.")] = None,
-    frame: Annotated[str | None, typer.Option(help="The coordinates' frame, such as mni.")] = None,
-    param: Params = None,
-    report: Report = Path("report.html"),
-) -> None:
-    """Find, locate and rank the sources of an SEEG recording.
-
-    Uses the server in FARFIELD_URL with FARFIELD_TOKEN, or else starts one for this run.
-    """
-    from farfield_cli import _analyze
-
-    params = parse_params(param or [])
-    load_settings()
-    interrupt_on_signals()
-    options = {"unit": unit, "frame": frame}
-    _analyze.analyze(_analyze.Analysis(recording, electrodes, report, options, params))
-
-
-@app.command()
-def demo(report: Report = Path("report-demo.html")) -> None:
-    """Analyse a simulated patient, and compare with the truth."""
-    from farfield_cli import _analyze
-
-    load_settings()
-    interrupt_on_signals()
-    _analyze.demo(report)
 
 
 @app.command()
@@ -137,7 +90,7 @@ def worker(
         run_worker(server_settings())
 
 
-for _group in (_people, _provenance, _backups, _intake):
+for _group in (_analyses, _people, _provenance, _backups, _intake):
     app.add_typer(_group.app)
 
 

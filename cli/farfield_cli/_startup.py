@@ -1,6 +1,11 @@
 """What commands do first: read the settings, and set up logs and signals."""
 
+import os
 import signal
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from farfield_store._errors import SetupError
@@ -29,6 +34,23 @@ def server_settings(**given: Any) -> "Settings":
     settings = load_settings(**given)
     ensure_writable_caches(settings)
     return settings
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """Prepare to compute in this process, in a folder that is erased afterwards.
+
+    Enter it before NumPy is imported.
+    """
+    from farfield_store._settings import ensure_writable_caches
+
+    interrupt_on_signals()
+    # As in a worker: the number of BLAS's threads changes the rounding.
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    with tempfile.TemporaryDirectory(prefix="farfield-") as folder:
+        ensure_writable_caches(load_settings(data_dir=Path(folder)))
+        yield Path(folder)
 
 
 def interrupt_on_signals() -> None:

@@ -29,6 +29,24 @@ def environment(**extra):
     return ours | {name: str(value) for name, value in extra.items()}
 
 
+def farfield(*arguments, folder=None, **variables):
+    """Run the command to its end in `folder`, with these variables in its environment."""
+    command, variables = [*FARFIELD, *map(str, arguments)], environment(COLUMNS=120, **variables)
+    return subprocess.run(command, cwd=folder, env=variables, capture_output=True, text=True)
+
+
+def succeeds(*arguments, **variables):
+    outcome = farfield(*arguments, **variables)
+    assert outcome.returncode == 0, outcome.stderr
+    return outcome.stdout
+
+
+def fails(*arguments, **variables):
+    outcome = farfield(*arguments, **variables)
+    assert outcome.returncode == 1 and "Traceback" not in outcome.stderr, outcome.stderr
+    return outcome.stdout + outcome.stderr
+
+
 def eventually(condition, timeout_s=60):
     deadline = time.monotonic() + timeout_s
     while not (value := condition()):
@@ -95,6 +113,11 @@ class Stack:
     def _announced(self):
         assert self.process.poll() is None, self.log.read_text()
         return re.search(r"ready at (\S+)", self.log.read_text())
+
+    @property
+    def address(self):
+        """The variables that point the command at this server."""
+        return {"FARFIELD_URL": self.url, "FARFIELD_TOKEN": self.token}
 
     def new_subject(self):
         return self.client.create_subject(self.client.create_project("Tests")["id"], "s1")["id"]

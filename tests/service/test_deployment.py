@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 import tomllib
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -16,7 +17,7 @@ from sqlalchemy import make_url, text
 from farfield_cli._main import app
 from farfield_store._store import open_database
 from farfield_store._tables import Base
-from tests.service.harness import FARFIELD, environment
+from tests.service.harness import farfield
 
 ROOT = Path(__file__).parents[2]
 
@@ -44,16 +45,12 @@ def test_an_empty_database_is_refused_with_the_command_that_mends_it(stack, tmp_
     with engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
         connection.execute(text("CREATE DATABASE empty ENCODING 'SQL_ASCII' TEMPLATE template0"))
     engine.dispose()
-    variables = environment(
+    run = partial(
+        farfield,
         FARFIELD_DATA_DIR=tmp_path,
         FARFIELD_DATABASE_URL=make_url(stack.database_url()).set(database="empty"),
         FARFIELD_REDIS_URL=f"redis+socket://{tmp_path}/unused",
     )
-
-    def run(*arguments):
-        return subprocess.run(
-            [*FARFIELD, *arguments], env=variables, capture_output=True, text=True
-        )
 
     assert "Run: farfield migrate" in run("worker").stderr
     assert run("migrate").returncode == 0

@@ -3,21 +3,19 @@
 import hashlib
 import importlib.util
 import json
-import platform
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from importlib import metadata
 from pathlib import Path
 from typing import Any, Self
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from farfield_jobs._versions import installed_versions
 from farfield_store import _jobs
 from farfield_store._blobs import Staged
 from farfield_store._tables import Artifact, Job
 
-_PACKAGES = ("farfield", "numpy", "scipy", "numba", "mne", "edfio", "nibabel", "openmeeg")
 # The packages whose code and data files decide what a job answers.
 _SOURCES = ("farfield", "farfield_jobs", "farfield_pacs")
 
@@ -49,9 +47,8 @@ class Software:
 
     @classmethod
     def installed(cls) -> Self:
-        versions = {name: metadata.version(name) for name in _PACKAGES}
         source = _digest({package: _source_files(package) for package in _SOURCES})
-        return cls(versions | {"python": platform.python_version()}, source)
+        return cls(installed_versions(), source)
 
 
 def fingerprint(job: Described, software: Software) -> str:

@@ -11,7 +11,7 @@ Params = Annotated[
 ]
 
 
-def parse_params(pairs: list[str]) -> dict[str, Any]:
+def parse_params(pairs: list[str], flag: str = "--param") -> dict[str, Any]:
     params: dict[str, Any] = {}
     for pair in pairs:
         path, equals, text = pair.partition("=")
@@ -20,7 +20,7 @@ def parse_params(pairs: list[str]) -> dict[str, Any]:
         for key in groups:
             group = group.setdefault(key, {}) if isinstance(group, dict) else group
         if not (equals and isinstance(group, dict)):
-            raise typer.BadParameter(f"write NAME=VALUE; got {pair!r}", param_hint="--param")
+            raise typer.BadParameter(f"write NAME=VALUE; got {pair!r}", param_hint=flag)
         try:
             group[name] = json.loads(text, parse_constant=str)
         except ValueError:

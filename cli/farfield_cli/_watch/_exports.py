@@ -142,7 +142,7 @@ def _parts(first: File, whole: dict[File, Wholeness]) -> tuple[File, ...] | None
     """By their names, since the name stored in a renamed part may now be another recording's."""
     parts = [first]
     while whole[parts[-1]].has_next:
-        names = _part_names(first.path.name.lower(), len(parts))
+        names = part_names(first.path.name.lower(), len(parts))
         beside = (file for file in whole if file.path.parent == first.path.parent)
         following = [f for f in beside if f.path.name.lower() in names and whole[f].has_previous]
         if len(following) != 1:
@@ -151,7 +151,7 @@ def _parts(first: File, whole: dict[File, Wholeness]) -> tuple[File, ...] | None
     return tuple(parts)
 
 
-def _part_names(first: str, number: int) -> set[str]:
+def part_names(first: str, number: int) -> set[str]:
     """As Neuromag, MNE and BIDS call the part that is this far after the first."""
     return {
         re.sub(r"(\.fif(\.gz)?)$", rf"-{number}\1", first),

@@ -1,14 +1,13 @@
 """An export as the one body that is sent."""
 
 import hashlib
-import shutil
 import tempfile
-import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from farfield_cli._packing import write_zip
 from farfield_cli._watch._exports import ChangedError, Export
 
 _BLOCK_BYTES = 2**20
@@ -46,11 +45,4 @@ def packed(export: Export, scratch: Path) -> Iterator[Parcel]:
 
 def _zipped(export: Export, path: Path) -> Path:
     """Without the parts' names and times, so that one recording always has one hash."""
-    with zipfile.ZipFile(path, "w") as archive:
-        for number, part in enumerate(export.files):
-            with (
-                part.path.open("rb") as source,
-                archive.open(zipfile.ZipInfo(f"{number}.fif"), "w", force_zip64=True) as target,
-            ):
-                shutil.copyfileobj(source, target, _BLOCK_BYTES)
-    return path
+    return write_zip({f"{n}.fif": part.path for n, part in enumerate(export.files)}, path)

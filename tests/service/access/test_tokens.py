@@ -1,7 +1,6 @@
 """Tokens: their making, their end, and the way in that always stays."""
 
 import json
-import subprocess
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -9,8 +8,9 @@ import pytest
 from farfield_cli import Client
 from farfield_store._schema import migrate
 from farfield_store._settings import Settings
+from tests.service import harness
 from tests.service.access.people import bearer, running_job
-from tests.service.harness import FARFIELD, environment, refused
+from tests.service.harness import refused
 
 
 def in_hours(hours):
@@ -127,10 +127,7 @@ def test_tokens_are_not_stored_or_logged(stack, colleague, database):
 
 def test_the_command_line_manages_a_user_from_start_to_end(stack, project, stranger):
     def farfield(*arguments, token=stack.token):
-        variables = environment(FARFIELD_URL=stack.url, FARFIELD_TOKEN=token)
-        done = subprocess.run(
-            [*FARFIELD, *arguments], env=variables, capture_output=True, text=True
-        )
+        done = harness.farfield(*arguments, FARFIELD_URL=stack.url, FARFIELD_TOKEN=token)
         return done.stderr if done.returncode else done.stdout.strip()
 
     token = farfield("users", "add", "Dr \x9b2J Müller", "--days", "30")

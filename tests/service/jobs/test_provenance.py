@@ -1,7 +1,7 @@
 """PROV-JSON as the `prov` library reads it, and `farfield rerun`."""
 
 import json
-import subprocess
+from functools import partial
 
 import numpy as np
 import pytest
@@ -9,19 +9,14 @@ from prov.graph import prov_to_graph
 from prov.model import ProvActivity, ProvAgent, ProvDocument, ProvElement, ProvRelation
 
 from farfield_cli._differences import in_files, in_json
-from tests.service.harness import FARFIELD, environment, refused
+from tests.service import harness
+from tests.service.harness import refused
 from tests.service.jobs.probing import read, sql
 
 
 @pytest.fixture
 def farfield(stack):
-    def farfield(*arguments):
-        variables = environment(FARFIELD_URL=stack.url, FARFIELD_TOKEN=stack.token)
-        return subprocess.run(
-            [*FARFIELD, *arguments], env=variables, capture_output=True, text=True
-        )
-
-    return farfield
+    return partial(harness.farfield, **stack.address)
 
 
 def run(client, kind, inputs, **params):

@@ -21,23 +21,6 @@ from farfield_cli import Client
 from tests.service.harness import FARFIELD, environment, eventually, free_port
 
 
-def farfield(*arguments, **variables):
-    command = [*FARFIELD, *map(str, arguments)]
-    return subprocess.run(command, env=environment(**variables), capture_output=True, text=True)
-
-
-def succeeds(*arguments, **variables):
-    outcome = farfield(*arguments, **variables)
-    assert outcome.returncode == 0, outcome.stderr
-    return outcome.stdout
-
-
-def fails(*arguments, **variables):
-    outcome = farfield(*arguments, **variables)
-    assert outcome.returncode == 1 and "Traceback" not in outcome.stderr, outcome.stderr
-    return outcome.stdout + outcome.stderr
-
-
 def new_database(url):
     """Another database on the server of `url`."""
     name = f"test_{uuid.uuid4().hex}"

@@ -27,8 +27,8 @@ from farfield_store._schema import upgrade
 from farfield_store._settings import Settings
 from farfield_store._store import open_database
 from farfield_store._tables import Base
-from tests.service.harness import Stack, eventually, refused, write_recording
-from tests.service.storage.servers import S3, debians_postgres, fails, new_database, succeeds
+from tests.service.harness import Stack, eventually, fails, refused, succeeds, write_recording
+from tests.service.storage.servers import S3, debians_postgres, new_database
 from tests.service.storage.tus import location_for, patch
 
 

@@ -12,11 +12,13 @@ import pytest
 from tests.service.harness import (
     WITH_PROBES,
     eventually,
+    fails,
     refused,
+    succeeds,
     write_electrodes,
     write_recording,
 )
-from tests.service.storage.servers import S3, Host, debians_redis, fails, new_database, succeeds
+from tests.service.storage.servers import S3, Host, debians_redis, new_database
 from tests.service.storage.tus import location_for, offset_of, patch
 
 

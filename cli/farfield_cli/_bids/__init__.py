@@ -1,0 +1,1 @@
+"""Run a workflow over a BIDS data set."""

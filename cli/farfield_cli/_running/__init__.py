@@ -1,0 +1,1 @@
+"""Run one job from the command line, in this process or on a server."""
