@@ -8,10 +8,12 @@ import pytest
 from scipy import stats
 
 from farfield._errors import InputError
+from farfield.forward._fields import boundary_elements
 from farfield.forward._head import SourceSpace
 from farfield.forward._outside import make_outside
 from farfield.forward._sensors import eeg_sensors, meg_sensors, stored_electrodes
 from farfield.forward._setup import ForwardParams
+from farfield.forward._shell import VERTICES, Shell
 from farfield.io._open import open_recording
 from farfield.io.anatomy._anatomy import open_anatomy
 from farfield.io.recordings._recording import MEG
@@ -202,3 +204,11 @@ def test_a_fif_that_cannot_be_placed_says_what_to_supply(tmp_path, field, value,
     with pytest.raises(InputError, match=message):
         inputs = {"recording": helmet_file(tmp_path / "a_raw.fif", info)}
         run_locally("meg-network", inputs, folder=tmp_path)
+
+
+def test_layers_that_cross_are_refused():
+    inner = Shell(np.zeros(3), np.full(VERTICES, 0.08))
+    dented = inner.radii + 0.006
+    dented[0] = 0.079
+    with pytest.raises(InputError, match="cross each other"):
+        boundary_elements([inner, Shell(inner.centre, dented), inner.widened(0.012)])

@@ -7,21 +7,26 @@ import numpy as np
 from farfield._types import Floats
 
 BRAIN_CONDUCTIVITY = 0.33
+"""In siemens per metre. It scales a dipole's moment, and does not move it."""
+# In square metres. It keeps the potential finite at a contact itself.
+_LEAST_SQUARED_DISTANCE = 1e-12
 
 
 def _infinite(contacts: Floats, points: Floats) -> Floats:
     offset = contacts[None] - points[:, None]
     square = np.einsum("pck,pck->pc", offset, offset)
-    square = np.maximum(square, 1e-12)
+    square = np.maximum(square, _LEAST_SQUARED_DISTANCE)
     return offset / (square * np.sqrt(square))[..., None]
 
 
 @dataclass(frozen=True)
 class InfiniteMedium:
+    """A homogeneous conductor without a boundary."""
+
     conductivity: float = BRAIN_CONDUCTIVITY
 
     def gain(self, contacts: Floats, points: Floats) -> Floats:
-        """(points, contacts, 3), in volts per ampere-metre."""
+        """Compute the lead field (points, contacts, 3), in volts per ampere-metre."""
         return _infinite(contacts, points) / (4 * np.pi * self.conductivity)
 
 
@@ -34,7 +39,7 @@ class Sphere:
     conductivity: float = BRAIN_CONDUCTIVITY
 
     def gain(self, contacts: Floats, points: Floats) -> Floats:
-        """(points, contacts, 3), in volts per ampere-metre."""
+        """Compute the lead field (points, contacts, 3), in volts per ampere-metre."""
         r, r0, big = contacts - self.centre, points - self.centre, self.radius
         r2, s = np.sum(r**2, axis=1), r0 @ r.T
         d = np.sqrt(big**4 - 2 * big**2 * s + np.outer(np.sum(r0**2, axis=1), r2))

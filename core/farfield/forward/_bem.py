@@ -24,12 +24,19 @@ from farfield.forward._shell import Shell
 from farfield.io._archive import write_once
 
 CONDUCTIVITIES = (1.0, 0.0333, 1.0)
+"""Of brain, skull and scalp."""
 CONTACT_DEPTH = 0.004
+"""In metres, like the lengths below. The skull is grown until contacts lie this deep inside it."""
 MOST_GROWTH = 0.03
+"""The skull is grown no further than this. A contact that is still outside is moved in."""
 _THINNEST = 0.003
+"""The least gap between two surfaces, which must not cross when the inner one grows."""
 _PROBE_DEPTH = 0.005
+"""Of the probe dipoles, under the skull."""
 _CHARGE_HEIGHT = 0.015
+"""Of the equivalent charges, above the skull."""
 _RIDGE = 1e-7
+"""Relative to the mean diagonal. Neighbouring charges have nearly the same field."""
 _QUADRATURE = (2, 3, 0.005)
 """Order, levels of refinement and tolerance. The third order takes twice as long, to gain 0.02%."""
 _CHUNK = 128
@@ -39,7 +46,7 @@ _MM = 1e3
 
 @dataclass(frozen=True)
 class Bem:
-    """A head model for the contacts that it was made with."""
+    """A boundary element head model, for the contacts that it was made with."""
 
     skull: Shell
     contacts: Floats
@@ -50,7 +57,10 @@ class Bem:
     """(charges, contacts)."""
 
     def gain(self, contacts: Floats, points: Floats) -> Floats:
-        """(points, contacts, 3). A point outside the skull gets the correction at the skull."""
+        """Compute the lead field (points, contacts, 3), for positions in metres.
+
+        A point outside the skull gets the correction at the skull.
+        """
         if not np.array_equal(contacts, self.contacts):
             raise ValueError("A BEM serves only the contacts that it was made with.")
         gain = InfiniteMedium(CONDUCTIVITIES[0]).gain(self.held, points)
@@ -63,7 +73,22 @@ class Bem:
 
 
 def make_bem(surfaces: Sequence[Shell], contacts: Floats, cache: Path) -> Bem:
-    """The model of one or three surfaces, innermost first, grown to hold the contacts."""
+    """Make a symmetric BEM (Kybic 2005) for contacts inside the brain.
+
+    Parameters
+    ----------
+    surfaces : sequence of Shell
+        The inner skull, or that, the outer skull and the scalp. They are grown to hold the
+        contacts.
+    contacts : array, shape (contacts, 3)
+        In metres, in the surfaces' frame.
+    cache : Path
+        A folder that keeps the solution for these surfaces.
+
+    Returns
+    -------
+    Bem
+    """
     shells = [surfaces[0].grown(contacts, CONTACT_DEPTH, MOST_GROWTH)]
     for outer in surfaces[1:]:
         shells.append(outer.around(shells[-1], _THINNEST))
@@ -79,7 +104,7 @@ def make_bem(surfaces: Sequence[Shell], contacts: Floats, cache: Path) -> Bem:
 
 
 def _geometry(shells: Sequence[Shell]) -> Any:
-    """OpenMEEG winds its triangles the other way."""
+    """Convert shells to OpenMEEG's geometry, whose triangles wind the other way."""
     meshes = [(s.mesh.vertices * _MM, s.mesh.triangles[:, ::-1].astype(np.int64)) for s in shells]
     return om.make_nested_geometry(meshes, CONDUCTIVITIES[: len(shells)])
 
@@ -89,7 +114,7 @@ def _matrix(array: Floats) -> Any:
 
 
 def _fields(charges: Floats, points: Floats) -> Floats:
-    """(3 × points, charges): the gradient of 1/distance, with all x first, then y, then z."""
+    """Compute the gradient of 1/distance: (3 × points, charges), all x first, then y, then z."""
     square = cdist(points, charges, "sqeuclidean")
     offsets = np.ascontiguousarray(charges.T)[:, None] - np.ascontiguousarray(points.T)[..., None]
     offsets *= 1 / (square * np.sqrt(square))
@@ -97,7 +122,7 @@ def _fields(charges: Floats, points: Floats) -> Floats:
 
 
 def _transfer(geometry: Any, skull: Shell, charges: Floats) -> Floats:
-    """(unknowns, charges): the boundary solution as a sum of the charges' fields."""
+    """Fit the boundary solution as a sum of the charges' fields: (unknowns, charges)."""
     probes = skull.widened(-_PROBE_DEPTH).mesh.vertices
     dipoles = np.hstack([np.tile(probes * _MM, (3, 1)), np.repeat(np.eye(3), len(probes), axis=0)])
     sources = om.DipSourceMat(geometry, _matrix(dipoles), om.Integrator(*_QUADRATURE), "Brain")

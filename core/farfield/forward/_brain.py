@@ -16,7 +16,7 @@ _MOST_OUTSIDE, _OUTSIDE = 0.1, 0.002
 
 
 def is_in_brain(position: Floats, anatomy: Anatomy, skull: Shell | None) -> bool:
-    """True unless the skull or a whole-brain volume says otherwise. `position` is in metres."""
+    """Whether a position, in metres, may be in the brain, by the skull and a whole-brain volume."""
     if skull is not None and skull.depth(position[None])[0] < _FLUID:
         return False
     brain: Segmentation | None = template_brain() if anatomy.is_template else anatomy.whole_brain
@@ -26,6 +26,6 @@ def is_in_brain(position: Floats, anatomy: Anatomy, skull: Shell | None) -> bool
 
 
 def misfit(contacts: Floats, skull: Shell) -> int:
-    """How many contacts lie outside a skull that does not fit them; 0 if it fits."""
+    """Count the contacts outside a skull that does not fit them; return 0 if it fits."""
     count = int(np.sum(skull.depth(contacts) < -_OUTSIDE))
     return count if count > _MOST_OUTSIDE * len(contacts) else 0

@@ -7,13 +7,20 @@ from farfield._types import Floats
 
 
 class HeadModel(Protocol):
+    """A volume conductor that holds the contacts."""
+
     def gain(self, contacts: Floats, points: Floats) -> Floats:
-        """(points, contacts, 3): the potential, in volts, of a unit dipole along each axis."""
+        """Compute the lead field: the potential of a unit dipole along each axis.
+
+        `contacts` and `points` are (n, 3), in metres. Returns (points, contacts, 3).
+        """
         ...
 
 
 @dataclass(frozen=True)
 class SourceSpace:
+    """The positions at which sources are sought."""
+
     points: Floats
     """(points, 3), in metres, in the contacts' frame."""
     spacing: float

@@ -16,6 +16,7 @@ _THICKNESS = 0.006
 
 
 def inner_skull(anatomy: Anatomy) -> Shell | None:
+    """Take the inner skull from its surface, else a brain volume, else the cortex, if any."""
     return (
         _template_skull()
         if anatomy.is_template and anatomy.frame == "mni"
@@ -47,7 +48,7 @@ def _inner_skull(anatomy: Anatomy) -> Shell | None:
 
 
 def head_surfaces(anatomy: Anatomy, layers: int) -> list[Shell]:
-    """The one or three surfaces that `make_bem` takes, in the anatomy's frame."""
+    """Make the one or three surfaces of a BEM, innermost first, in the anatomy's frame."""
     inner = inner_skull(anatomy)
     if inner is None:
         raise InputError("The anatomy has no inner skull, and nothing to derive one from.")
@@ -55,6 +56,7 @@ def head_surfaces(anatomy: Anatomy, layers: int) -> list[Shell]:
 
 
 def outer_layers(anatomy: Anatomy, inner: Shell) -> list[Shell]:
+    """Take the outer skull and the scalp from the anatomy, or else derive them from `inner`."""
     shells = [inner]
     for role in ("outer_skull", "scalp"):
         mesh = anatomy.meshes.get(role)
@@ -63,7 +65,7 @@ def outer_layers(anatomy: Anatomy, inner: Shell) -> list[Shell]:
 
 
 def derived_layers(anatomy: Anatomy, layers: int) -> list[str]:
-    """A warning for each surface that `head_surfaces` had to make up."""
+    """Write a warning for each surface that `head_surfaces` had to derive."""
     warnings = []
     if anatomy.skull_from != "inner skull":
         warnings.append(f"The inner skull was derived from the {anatomy.skull_from}.")

@@ -15,14 +15,23 @@ from farfield.forward._setup import ForwardParams
 
 GRID_MM = 7.0
 _FINEST_MM = 3.0
+"""The default and the least spacing. Positions are refined between the grid's points."""
 _BELOW_SCALP = 0.008
+"""In metres, like the lengths below. In a sphere, MEG sources lie this deep under the scalp."""
+_BELOW_BRAIN = 0.001
+"""In a sphere, EEG sources lie this deep in the innermost layer."""
 _BELOW_SKULL = 0.003
 """Nearer to its boundary than this, a BEM is inexact."""
 _SILENT_CORE = 0.004
+"""Left out around a sphere's centre, where a dipole gives no magnetic field."""
+_GRID_REACH = 1.3
+"""The grid is cut from a ball of this many head radii, since a head is no sphere."""
 
 
 @dataclass(frozen=True)
 class OutsideForward:
+    """The forward model of sensors outside the head, in their frame and in metres."""
+
     sensors: Sensors
     head_name: str
     gain: _fields.Gain
@@ -56,6 +65,21 @@ def check_outside(sensors: Sensors, params: ForwardParams) -> str:
 
 
 def make_outside(sensors: Sensors, params: ForwardParams) -> OutsideForward:
+    """Make the forward model for MEG or scalp EEG.
+
+    Parameters
+    ----------
+    sensors : Sensors
+        From `meg_sensors` or `eeg_sensors`, with the anatomy if there is one.
+    params : ForwardParams
+        `auto` is a BEM if the anatomy has a skull (one layer for MEG, three for EEG), and
+        otherwise a sphere.
+
+    Returns
+    -------
+    OutsideForward
+        A volume grid, and a `gain` that gives (points, 3, sensors) in SI units at any points.
+    """
     name, anatomy = check_outside(sensors, params), sensors.anatomy
     warnings = list(anatomy.warnings) if anatomy else []
     if name == "sphere" or anatomy is None:
@@ -74,12 +98,13 @@ def make_outside(sensors: Sensors, params: ForwardParams) -> OutsideForward:
             return shells[0].depth(points) > _BELOW_SKULL
 
     spacing = params.grid_mm / 1e3
-    points = _lattice(sensors.head.centre, 1.3 * sensors.head.radius, spacing)
+    points = _lattice(sensors.head.centre, _GRID_REACH * sensors.head.radius, spacing)
     space = SourceSpace(points[inside(points)], spacing)
     return OutsideForward(sensors, name, gain, space, inside, tuple(warnings))
 
 
 def sphere_gain(sensors: Sensors, centre: Floats) -> _fields.Gain:
+    """Make the lead field of a sphere around `centre`. EEG electrodes are projected onto it."""
     if sensors.kind == "meg":
         return _fields.make_gain(sensors.coils, _fields.sphere(centre))
     rays = sensors.positions - centre
@@ -93,7 +118,7 @@ def _in_sphere(sensors: Sensors) -> Callable[[Floats], Bools]:
     nearest = np.linalg.norm(sensors.positions - centre, axis=1).min()
     limit = min(radius, nearest) - _BELOW_SCALP
     if sensors.kind == "eeg":
-        limit = _fields.BRAIN_SHARE * radius - 0.001
+        limit = _fields.BRAIN_SHARE * radius - _BELOW_BRAIN
 
     def inside(points: Floats) -> Bools:
         distances = np.linalg.norm(points - centre, axis=1)
@@ -103,7 +128,7 @@ def _in_sphere(sensors: Sensors) -> Callable[[Floats], Bools]:
 
 
 def _lattice(centre: Floats, reach: float, spacing: float) -> Floats:
-    """The multiples of `spacing` within `reach` of the centre."""
+    """List the multiples of `spacing` within `reach` of the centre."""
     steps = np.arange(-np.ceil(reach / spacing), np.ceil(reach / spacing) + 1)
     cube = np.stack(np.meshgrid(steps, steps, steps, indexing="ij"), axis=-1).reshape(-1, 3)
     points = (cube + np.rint(centre / spacing)) * spacing

@@ -10,16 +10,20 @@ from farfield._errors import LimitError
 from farfield._types import Bools, Floats
 
 REACH = 0.045
-"""No source is sought farther than this from every contact."""
+"""In metres, like the lengths below. No source is sought farther than this from every contact."""
 CLEARANCE = 0.0015
 """Nearer than this, a contact is no longer a point and the lead field means nothing."""
 MAX_POINTS = 250_000
+"""Of a grid. It bounds the memory of the lead field."""
 MAX_SPAN = 0.35
+"""Contacts that span more than this are not in one head."""
+_COARSE_SPACING = 0.008
+"""Of the grid from which the size of a finer one is estimated."""
 
 
 @dataclass(frozen=True)
 class Region:
-    """Within reach of a contact, touching none, and within every bound."""
+    """The points within reach of a contact, touching none, and within every bound."""
 
     contacts: KDTree
     bounds: tuple[Callable[[Floats], Bools], ...] = ()
@@ -31,6 +35,7 @@ class Region:
         return np.isfinite(self.contacts.query(points, distance_upper_bound=REACH)[0])
 
     def holds(self, points: Floats) -> Bools:
+        """Whether each of (points, 3), in metres, lies in the region."""
         distance, _ = self.contacts.query(points, distance_upper_bound=REACH)
         held: Bools = (distance >= CLEARANCE) & (distance <= REACH)
         for bound in self.bounds:
@@ -38,7 +43,7 @@ class Region:
         return held
 
     def grid(self, spacing: float) -> Floats:
-        """The multiples of `spacing` that the region holds."""
+        """List the multiples of `spacing` that the region holds: (points, 3)."""
         x, y, z = _axes(self.contacts.data, spacing)
         slabs = (np.stack(np.meshgrid(at, y, z), axis=-1).reshape(-1, 3) for at in x)
         return np.concatenate([slab[self.holds(slab)] for slab in slabs])
@@ -58,8 +63,7 @@ def check_size(region: Region, spacing: float) -> None:
             f"The contacts span {span * 1e3:.0f} mm, more than a head. Check the coordinates' "
             "unit, and leave out rows whose position is a placeholder."
         )
-    coarse = 0.008
-    volume = len(region.grid(coarse)) * coarse**3
+    volume = len(region.grid(_COARSE_SPACING)) * _COARSE_SPACING**3
     if volume / spacing**3 > MAX_POINTS:
         least = np.ceil(np.cbrt(volume / MAX_POINTS) * 1e4) / 10
         raise LimitError(

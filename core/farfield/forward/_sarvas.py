@@ -11,10 +11,21 @@ from farfield._types import Floats
 
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def sphere_field(points: Floats, places: Floats, normals: Floats) -> Floats:
-    """(points, 3, coils), in tesla per ampere-metre, with the sphere centred on the origin.
+    """Compute the MEG lead field of a sphere centred on the origin (Sarvas 1987).
 
-    `places` and `normals` are (nodes, 3, coils): each coil's nodes of integration, the normals
-    scaled by the nodes' weights.
+    Parameters
+    ----------
+    points : array, shape (points, 3)
+        The dipoles' positions, in metres.
+    places : array, shape (nodes, 3, coils)
+        Each coil's nodes of integration, in metres.
+    normals : array, shape (nodes, 3, coils)
+        The normals at those nodes, scaled by the nodes' weights.
+
+    Returns
+    -------
+    array, shape (points, 3, coils)
+        In tesla per ampere-metre, or per metre more for a planar gradiometer.
     """
     count = places.shape[2]
     field = np.empty((len(points), 3, count))

@@ -18,8 +18,15 @@ from farfield.io.anatomy._anatomy import Anatomy
 from farfield.io.electrodes._contacts import Contacts
 from farfield.io.recordings._recording import Recording
 
+# In metres, like the lengths below. A sphere outside this range is not taken for a head.
 _HEAD_RADII = (0.045, 0.13)
+# On a scalp, the SD of the distances from the centre is below this share of the radius.
+_MOST_UNEVENNESS = 0.12
+# From the inner skull to the scalp, as in the derived layers of a BEM.
 _SKULL_AND_SCALP = 0.012
+# The nearest MEG sensor's distance from the fitted sphere. Beyond these, a transform is wrong.
+_LEAST_GAP, _MOST_GAP = -0.025, 0.1
+# A sphere has four parameters.
 _FEWEST_POINTS = 4
 _NO_TRANSFORM = (
     "The FIF has no device-to-head transform, so the head's place among the sensors is unknown. "
@@ -29,7 +36,7 @@ _NO_TRANSFORM = (
 
 @dataclass(frozen=True)
 class Sensors:
-    """In metres, in `frame`."""
+    """MEG or EEG sensors and the head among them, in metres, in `frame`."""
 
     kind: Literal["meg", "eeg"]
     frame: str
@@ -41,7 +48,7 @@ class Sensors:
 
 
 def fit_sphere(points: Floats) -> Sphere:
-    """By linear least squares."""
+    """Fit a sphere to (points, 3) by linear least squares."""
     design = np.c_[2 * points, np.ones(len(points))]
     centre = np.linalg.lstsq(design, np.sum(points**2, axis=1))[0][:3]
     return Sphere(centre, float(np.linalg.norm(points - centre, axis=1).mean()))
@@ -51,7 +58,7 @@ def is_scalp(points: Floats) -> bool:
     """Whether the points lie on something like a head, as contacts along shafts do not."""
     ball = fit_sphere(points)
     off = np.linalg.norm(points - ball.centre, axis=1) / max(ball.radius, 1e-9) - 1
-    return _HEAD_RADII[0] < ball.radius < _HEAD_RADII[1] and bool(off.std() < 0.12)
+    return _HEAD_RADII[0] < ball.radius < _HEAD_RADII[1] and bool(off.std() < _MOST_UNEVENNESS)
 
 
 def _head_shape(info: mne.Info) -> Sphere | None:
@@ -68,6 +75,7 @@ def _head_shape(info: mne.Info) -> Sphere | None:
 def _head(
     info: mne.Info, anatomy: Anatomy | None, to_frame: Floats, guess: Sphere | None
 ) -> Sphere:
+    """Fit the head's sphere to the anatomy's skull, else the head shape, else take `guess`."""
     if anatomy is not None and (skull := inner_skull(anatomy)):
         inner = fit_sphere(skull.mesh.vertices)
         return Sphere(inner.centre, inner.radius + _SKULL_AND_SCALP)
@@ -94,7 +102,10 @@ def _from_head(anatomy: Anatomy | None) -> Floats:
 def meg_sensors(
     recording: Recording, names: Sequence[str], anatomy: Anatomy | None, guess: Sphere | None = None
 ) -> Sensors:
-    """In the anatomy's frame, or else in the head's. `guess` stands in for a missing head shape."""
+    """Place the named MEG sensors in the anatomy's frame, or else in the head's.
+
+    `guess` stands in for a missing head shape.
+    """
     if recording.info is None:
         raise InputError("MEG needs its sensors' positions. Upload the recording as FIF.")
     info = recording.info.copy()
@@ -115,7 +126,7 @@ def meg_sensors(
     # Writers put the identity where they know no transform.
     if gap < 0 and np.allclose(to_head, np.eye(4)):
         raise InputError(_NO_TRANSFORM)
-    if not -0.025 < gap < 0.1:
+    if not _LEAST_GAP < gap < _MOST_GAP:
         raise InputError(
             f"The sensors lie {abs(gap) * 1e3:.0f} mm {'inside' if gap < 0 else 'from'} the head. "
             "Supply a FIF with the right device-to-head transform and head shape, and if there "
@@ -127,7 +138,7 @@ def meg_sensors(
 
 
 def stored_electrodes(recording: Recording, names: Sequence[str]) -> Contacts | None:
-    """The positions that a FIF holds for these channels."""
+    """Return the positions that a FIF holds for these channels, if any."""
     if recording.info is None:
         return None
     places = {sensor["ch_name"]: sensor["loc"][:3] for sensor in recording.info["chs"]}
@@ -136,7 +147,7 @@ def stored_electrodes(recording: Recording, names: Sequence[str]) -> Contacts | 
 
 
 def eeg_sensors(contacts: Contacts, anatomy: Anatomy | None) -> Sensors:
-    """In the electrodes' frame, except that an anatomy's own replaces the head frame."""
+    """Place scalp electrodes in their own frame; an anatomy's frame replaces the head frame."""
     if not is_scalp(contacts.positions):
         raise InputError(
             "The EEG electrodes do not lie on anything like a head. Check their positions' unit, "

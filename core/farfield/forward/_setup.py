@@ -25,11 +25,14 @@ from farfield.io.anatomy._template import template
 from farfield.io.electrodes._contacts import Contacts
 
 _SPHERE_RADIUS = 0.08
+"""In metres, like the lengths below. Of the sphere model, where no skull gives its size."""
 _TEMPLATE_MARGIN = 0.008
 """Sources are sought this far outside the template's skull, for it is not the patient's."""
-_ASTRAY = 0.005
+_MISPLACED = 0.005
 """With half of the contacts this far outside the skull, the anatomy is not theirs."""
+_SAMPLED_VERTICES = 5000
 _FEWEST_POINTS = 20
+"""With fewer of the sampled vertices within reach of a contact, the cortex is not theirs."""
 
 
 class ForwardParams(Given):
@@ -61,7 +64,7 @@ class Forward:
         return self.region.holds(points)
 
     def label(self, points: Floats) -> list[str | None]:
-        """The anatomical structure at each of `points` (n, 3), where it is known."""
+        """Name the anatomical structure at each of `points` (n, 3), where it is known."""
         return [self.brain.name(point) if self.brain else None for point in points]
 
 
@@ -82,6 +85,24 @@ def check_forward(contacts: Contacts, anatomy: Anatomy | None, params: ForwardPa
 def make_forward(
     contacts: Contacts, anatomy: Anatomy | None, params: ForwardParams, cache: Path
 ) -> Forward:
+    """Make the head model and the source space for intracranial contacts.
+
+    Parameters
+    ----------
+    contacts : Contacts
+        Everything is placed in their frame.
+    anatomy : Anatomy or None
+        Without one, MNI coordinates get the template, and others get no skull.
+    params : ForwardParams
+        The head model, the kind of source space and its spacing.
+    cache : Path
+        A folder that keeps BEM solutions.
+
+    Returns
+    -------
+    Forward
+        `head.gain(contacts.positions, space.points)` is the lead field, (points, contacts, 3).
+    """
     plan = _plan(contacts, anatomy, params)
     head, region, notes = _head(plan, contacts.positions, cache)
     space = make_space(params.source_space, region, plan.anatomy, params.grid_mm / 1e3)
@@ -95,6 +116,7 @@ def make_forward(
 
 
 def _plan(contacts: Contacts, given: Anatomy | None, params: ForwardParams) -> _Plan:
+    """Settle the anatomy, the head model's name and the region, without solving anything."""
     anatomy, skull, warnings = _placed(contacts, given)
     name: str = params.head_model
     if name == "auto":
@@ -121,7 +143,7 @@ def _plan(contacts: Contacts, given: Anatomy | None, params: ForwardParams) -> _
 def _placed(
     contacts: Contacts, given: Anatomy | None
 ) -> tuple[Anatomy | None, Shell | None, list[str]]:
-    """The anatomy in the contacts' frame, its inner skull, and warnings."""
+    """Return the anatomy in the contacts' frame, its inner skull, and warnings."""
     if given is None and contacts.frame != "mni":
         return None, None, []
     anatomy = template() if given is None else given.in_frame(contacts.frame)
@@ -129,12 +151,12 @@ def _placed(
     if skull is None:
         return anatomy, None, [*warnings, "The anatomy has no skull, so none bounds the sources."]
     depth = skull.depth(contacts.positions)
-    if np.median(depth) < -_ASTRAY and given is not None:
+    if np.median(depth) < -_MISPLACED and given is not None:
         raise InputError(
             "Most contacts lie outside the anatomy's skull. Check that it is this patient's, and "
             f"that the electrodes' option `frame` ('{contacts.frame}') is right."
         )
-    if np.median(depth) < -_ASTRAY - _TEMPLATE_MARGIN:
+    if np.median(depth) < -_MISPLACED - _TEMPLATE_MARGIN:
         return None, None, ["Most contacts lie outside the MNI template, so it was not used."]
     outside = [name for name, at in zip(contacts.names, depth, strict=True) if at < 0]
     if outside:
@@ -149,7 +171,10 @@ def _placed(
 
 def _cortex_warnings(anatomy: Anatomy, region: Region) -> list[str]:
     vertices = np.concatenate([mesh.vertices for mesh in anatomy.cortex.values()])
-    if np.count_nonzero(region.holds(vertices[:: len(vertices) // 5000 + 1])) < _FEWEST_POINTS:
+    if (
+        np.count_nonzero(region.holds(vertices[:: len(vertices) // _SAMPLED_VERTICES + 1]))
+        < _FEWEST_POINTS
+    ):
         raise InputError(
             "The cortical surface lies far from the contacts. Check the hemisphere and the "
             "electrodes' option `frame`, or use the 'volume' source space."
@@ -162,7 +187,7 @@ def _cortex_warnings(anatomy: Anatomy, region: Region) -> list[str]:
 
 
 def _head(plan: _Plan, positions: Floats, cache: Path) -> tuple[HeadModel, Region, list[str]]:
-    """The head model, the region in which it holds, and warnings."""
+    """Make the head model, and return it with the region in which it holds, and warnings."""
     if plan.head_name == "sphere":
         sphere = _sphere(positions, plan.skull)
         x, y, z = sphere.centre * 1e3
@@ -184,7 +209,7 @@ def _head(plan: _Plan, positions: Floats, cache: Path) -> tuple[HeadModel, Regio
 
 
 def _sphere(contacts: Floats, skull: Shell | None) -> Sphere:
-    """The sphere around the skull, or one of 80 mm around the contacts; grown to hold them."""
+    """Make the sphere around the skull, or else around the contacts, grown to hold them."""
     centre, radius = middle(contacts), _SPHERE_RADIUS
     if skull is not None:
         centre, radius = skull.centre, float(skull.radii.max())

@@ -12,6 +12,7 @@ from farfield.io.anatomy._parts import Mesh
 
 
 def check_space(kind: str, anatomy: Anatomy | None) -> None:
+    """Refuse a kind of source space for which the anatomy lacks a part."""
     if kind != "volume" and (anatomy is None or not anatomy.cortex):
         raise InputError(
             f"The '{kind}' source space needs a cortical surface. Give an anatomy that has "
@@ -25,6 +26,7 @@ def check_space(kind: str, anatomy: Anatomy | None) -> None:
 
 
 def make_space(kind: str, region: Region, anatomy: Anatomy | None, spacing: float) -> SourceSpace:
+    """Make a `volume`, `surface` or `mixed` source space in the region; `spacing` is in metres."""
     if kind == "volume" or anatomy is None:
         return SourceSpace(region.grid(spacing), spacing)
     parts = [_thinned(mesh, region, spacing) for mesh in anatomy.cortex.values()]
@@ -36,13 +38,13 @@ def make_space(kind: str, region: Region, anatomy: Anatomy | None, spacing: floa
 
 
 def near_space(region: Region, space: SourceSpace) -> Region:
-    """The part of the region within one spacing of the space's points."""
+    """Restrict the region to within one spacing of the space's points."""
     tree = KDTree(space.points)
     return region.bounded(lambda points: tree.query(points)[0] <= space.spacing)
 
 
 def _thinned(mesh: Mesh, region: Region, spacing: float) -> tuple[Floats, Floats]:
-    """One vertex, with its normal, for each grid cell and each way that the cortex faces there.
+    """Keep one vertex and its normal for each grid cell and each way that the cortex faces there.
 
     The two banks of a sulcus often share a cell, and must not be merged.
     """

@@ -21,14 +21,17 @@ from farfield._errors import InputError
 from farfield.io import _limits
 from farfield.io._decoding import decoding
 
+# Enough to tell every format by: EDF's fixed header is this long, and DICOM's mark is at 128.
 _HEAD_BYTES = 256
 _CHUNK = 2**20
 # Small files may compress as well as they like.
 _RATIO_FROM_BYTES = 2**26
+# A zip's directory counts as one entry for this many bytes, whatever number it states.
 _ENTRY_BYTES = 1024
 
 
 def read_head(path: Path) -> bytes:
+    """Read the first bytes of a file, by which its format is told."""
     with path.open("rb") as file:
         return file.read(_HEAD_BYTES)
 
@@ -42,7 +45,7 @@ def is_gzip(head: bytes) -> bool:
 
 
 def folder_for(path: Path, cache: Path) -> Path:
-    """The folder for what is made from this file's content."""
+    """Return the folder in the cache for what is made from this file's content."""
     status = path.stat()
     folder = cache / "unpacked" / _digest(path, status.st_size, status.st_mtime_ns)
     folder.mkdir(parents=True, exist_ok=True)
@@ -50,7 +53,7 @@ def folder_for(path: Path, cache: Path) -> Path:
 
 
 def derived_from(path: Path, cache: Path, name: str) -> Path:
-    """Where to keep something made from a file, so that it is erased with the upload."""
+    """Return the path for something made from a file, where it is erased with the upload."""
     if cache in path.parents:
         return path.with_name(f"{path.name}-{name}")
     return folder_for(path, cache) / name
@@ -76,7 +79,7 @@ def write_once(target: Path, chunks: Iterable[bytes]) -> Path:
 
 
 def as_fif(path: Path, cache: Path) -> Path:
-    """A link to the file under a name that MNE accepts, since it goes by the extension."""
+    """Link the file under a name that MNE accepts, since MNE goes by the extension."""
     target = path.absolute()
     link = cache / "links" / f"{hashlib.sha256(bytes(target)).hexdigest()}.fif"
     link.parent.mkdir(parents=True, exist_ok=True)
@@ -98,7 +101,7 @@ def _chunks(source: IO[bytes] | BufferedIOBase) -> Iterator[bytes]:
 
 
 def gunzipped(path: Path, cache: Path) -> Path:
-    """The file itself, or its content if it is gzipped."""
+    """Return the path of the file's content: unpacked if it is gzipped, and else its own."""
     if not is_gzip(read_head(path)):
         return path
 
@@ -120,6 +123,8 @@ class Member:
 
 
 class Archive:
+    """A zip within the limits on size, whose members are extracted on demand."""
+
     def __init__(self, path: Path, cache: Path) -> None:
         self._path, self._cache = path, cache
         _check_directory(path)
@@ -173,7 +178,7 @@ class Archive:
         return gunzipped(self.extract(member), self._cache)
 
     def companion(self, of: Member, stored_name: str, suffixes: tuple[str, ...]) -> Member | None:
-        """The file that a header names. After a renaming, the one with the header's own stem."""
+        """Find the file that a header names or, after a renaming, one with the header's stem."""
         wanted = PurePosixPath(stored_name.replace("\\", "/").lower()).name
         beside = [m for m in self.members if m.name.parent == of.name.parent and m != of]
         of_kind = [member for member in beside if member.name.suffix in suffixes]
@@ -187,7 +192,7 @@ class Archive:
 
 
 def choose(members: list[Member], entry: str | None, what: str) -> list[Member]:
-    """The members whose names hold `entry`. There is at least one."""
+    """Keep the members whose names hold `entry`, and refuse if none does."""
     if not members:
         raise InputError(f"The zip holds no {what} in a format that is read here.")
     found = [member for member in members if (entry or "").lower() in str(member.name)]
@@ -197,6 +202,7 @@ def choose(members: list[Member], entry: str | None, what: str) -> list[Member]:
 
 
 def only(members: list[Member], what: str) -> Member:
+    """Return the one member, or ask the user to choose among several."""
     if len(members) > 1:
         raise InputError(
             f"The zip holds {len(members)} {what}. Give a part of one's name as `entry`, such as "

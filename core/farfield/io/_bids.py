@@ -34,7 +34,7 @@ def _entities(member: Member) -> set[str]:
 
 
 def sidecar(archive: Archive, of: Member, *endings: str) -> Path | None:
-    """The most specific file that applies to `of`, by the inheritance principle of BIDS."""
+    """Find the most specific file that applies to `of`, by the inheritance principle of BIDS."""
     found = [
         member
         for member in archive.members
@@ -58,6 +58,7 @@ def parse_json(text: str, what: str) -> dict[str, Any]:
 def with_sidecars(
     recording: Recording, archive: Archive, of: Member, encoding: str | None
 ) -> Recording:
+    """Apply a recording's channels.tsv, events.tsv and JSON sidecar."""
     if path := sidecar(archive, of, "channels.tsv"):
         recording = _with_channel_table(recording, read_text(path, encoding))
     if path := sidecar(archive, of, "events.tsv"):
@@ -75,7 +76,7 @@ def with_sidecars(
 
 
 def _with_channel_table(recording: Recording, text: str) -> Recording:
-    """Types and status come from the table. Its units count only where the file states none."""
+    """Take types and status from channels.tsv, and units where the file states none."""
     rows = split_rows(text, CHANNELS)
     titles = ({heading(cell): k for k, cell in enumerate(row.cells)} for row in rows[:20])
     columns = next((found for found in titles if "name" in found), None)
@@ -105,25 +106,25 @@ def _with_channel_table(recording: Recording, text: str) -> Recording:
 
 
 def coordinate_system(archive: Archive, of: Member) -> tuple[str, str | None]:
-    """The name of the system that a table's sidecar states, in lower case, and its unit."""
+    """Read from a table's sidecar the name of its system, in lower case, and its unit."""
     path = sidecar(archive, of, "coordsystem.json")
     stated = parse_json(read_text(path, None), "coordsystem.json") if path else {}
     kind = "iEEG" if "iEEGCoordinateSystem" in stated else "EEG"
     system, unit = (
         str(stated.get(f"{kind}Coordinate{key}", "")).lower() for key in ("System", "Units")
     )
-    return system, "voxel" if unit.startswith("voxel") else unit if unit in (
-        "m",
-        "cm",
-        "mm",
-    ) else None
+    if unit.startswith("voxel"):
+        return system, "voxel"
+    return system, unit if unit in ("m", "cm", "mm") else None
 
 
 def frame_of(system: str) -> str | None:
+    """Return our name for the frame of a BIDS coordinate system, if there is one."""
     return next((frame for start, frame in _FRAMES.items() if system.startswith(start)), None)
 
 
 def in_system(listed: Listed, system: str, unit: str | None) -> Listed:
+    """Give a table the unit and frame of its sidecar, and turn nose-first axes to RAS."""
     entries = listed.entries
     if system.startswith(_NOSE_FIRST):
         entries = tuple(

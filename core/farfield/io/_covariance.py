@@ -32,6 +32,7 @@ class Covariance:
     n_samples: int
 
     def of(self, names: Sequence[str]) -> Floats:
+        """Return the covariance of the named channels, in their order and in squared SI units."""
         if missing := [name for name in names if name not in self.channels]:
             raise InputError(
                 f"The covariance lacks {listing(missing)}. Exclude those channels, or give this "
@@ -42,6 +43,7 @@ class Covariance:
 
 
 def open_covariance(path: Path, cache: Path) -> Covariance:
+    """Read MNE's -cov.fif, gzipped or not."""
     path = gunzipped(path, cache)
     if (
         not is_fif(read_head(path))

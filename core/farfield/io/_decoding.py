@@ -1,5 +1,6 @@
-"""The border to other libraries' readers."""
+"""Turn the errors of other libraries' readers into ours."""
 
+import errno
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -18,7 +19,7 @@ def decoding(what: str) -> Iterator[None]:
         raise
     except Exception as error:
         # A full or failing disk is the server's fault, and must not be blamed on the file.
-        if isinstance(error, OSError) and error.errno not in (None, 22):
+        if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
             raise
         raise InputError(
             f"The {what} is damaged and cannot be decoded. Copy or export it again."

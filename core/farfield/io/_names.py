@@ -21,6 +21,8 @@ _SCALP = re.compile(
     r"|(?:AFP|AFF|FFC|FCC|CCP|CPP|PPO|POO|FFT|FTT|TTP|TPP|OI)(?:[1-9]|10)H"
 )
 _MIDLINE = re.compile(r"(?:N|FP|AFP|AF|AFF|F|FFC|FC|FCC|C|CCP|CP|CPP|P|PPO|PO|POO|O|OI|I)Z")
+# A second contact that this many pairs share, and this share of all pairs, is the common reference.
+_REFERENCE_COUNT, _REFERENCE_SHARE = 3, 0.8
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,7 @@ class Derivation:
 
 
 def tidy(name: str) -> str:
-    """A name without control characters, invisible marks and outer spaces."""
+    """Remove control characters, invisible marks and outer spaces from a name."""
     if name.isprintable() and name.isascii():
         return name.strip()
     spaced = (" " if char.isspace() or char == "\0" else char for char in name)
@@ -75,7 +77,10 @@ def _strip(name: str) -> tuple[str, str]:
 
 @lru_cache(4096)
 def parse_site(name: str) -> Site:
-    """`POL A'01`, `A´1`, `A' 1` and `A1'` are all contact 1 of shaft `A'`."""
+    """Parse a contact's name into its shaft and its number.
+
+    `POL A'01`, `A´1`, `A' 1` and `A1'` are all contact 1 of shaft `A'`.
+    """
     text = _strip(name)[1]
     found = _NUMBERED.fullmatch(text)
     shaft, number = (found[1] + found[3], int(found[2])) if found else (text, None)
@@ -100,7 +105,8 @@ def parse_channels(names: Sequence[str]) -> list[Derivation]:
     stripped = [_strip(name) for name in names]
     pairs = [_pair(text) for _, text in stripped]
     seconds = Counter(pair[1].folded for pair in pairs if pair)
-    common = {site for site, n in seconds.items() if n >= max(3, 0.8 * seconds.total())}
+    enough = max(_REFERENCE_COUNT, _REFERENCE_SHARE * seconds.total())
+    common = {site for site, n in seconds.items() if n >= enough}
     derivations = []
     for (prefix, text), pair in zip(stripped, pairs, strict=True):
         plus, minus = pair or (parse_site(text), None)
@@ -128,7 +134,7 @@ def unique_names(labels: Sequence[str]) -> tuple[list[str], list[str]]:
 
 
 def find_channels(wanted: Iterable[str], names: Sequence[str]) -> list[str]:
-    """The recording's own names for those that a user typed, in any clear spelling."""
+    """Find the recording's own names for those that a user typed, in any clear spelling."""
     known = set(names)
     spellings: dict[Site, list[str]] = {}
     for name in names:
@@ -147,7 +153,7 @@ def find_channels(wanted: Iterable[str], names: Sequence[str]) -> list[str]:
 
 
 def listing(names: Iterable[object], most: int = 8) -> str:
-    """A few names for a message."""
+    """Join a few names for a message, and count the rest."""
     items = [str(name) for name in names]
     rest = f" and {len(items) - most} more" if len(items) > most else ""
     return ", ".join(items[:most]) + rest

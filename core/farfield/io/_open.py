@@ -37,7 +37,23 @@ _EVENT_SUFFIXES = (".tsv", ".csv", ".txt", ".xlsx", ".mrk", ".vmrk", ".eve")
 
 
 def open_recording(path: Path, options: Mapping[str, Any], cache: Path) -> Recording:
-    """Read the header. Samples and annotations are read when asked for."""
+    """Open a recording of any supported format, told by its content.
+
+    Only the header is read. Samples and annotations are read when asked for.
+
+    Parameters
+    ----------
+    path : Path
+        EDF, BDF, FIF, EEGLAB or DICOM EEG, gzipped or not, or a zip of a recording's files.
+    options : mapping
+        The fields of `RecordingOptions`.
+    cache : Path
+        A folder for what is unpacked. It must outlive the recording.
+
+    Returns
+    -------
+    Recording
+    """
     given = parse_options(RecordingOptions, options)
     path = gunzipped(path, cache)
     if is_zip(read_head(path)):
@@ -114,7 +130,7 @@ def _zipped_recording(archive: Archive, options: RecordingOptions, cache: Path) 
 
 
 def _waveforms(archive: Archive, members: list[Member]) -> list[Member]:
-    """A DICOM export also holds a DICOMDIR, and may hold images and video."""
+    """Keep the EEG objects of a DICOM export, which also has a DICOMDIR, images or video."""
     return [member for member in members if class_of(archive.unpack(member)) in EEG_CLASSES]
 
 
@@ -133,6 +149,22 @@ def member_recording(
 
 
 def open_contacts(path: Path, options: Mapping[str, Any], cache: Path) -> Contacts:
+    """Read the coordinates of contacts from a table or another program's file.
+
+    Parameters
+    ----------
+    path : Path
+        The file, or a zip that holds it.
+    options : mapping
+        The fields of `ElectrodeOptions`. The unit is inferred if not stated; the frame never is.
+    cache : Path
+        A folder for what is unpacked.
+
+    Returns
+    -------
+    Contacts
+        Positions are (contacts, 3), in metres, RAS.
+    """
     given = parse_options(ElectrodeOptions, options)
     path = gunzipped(path, cache)
     archive = Archive(path, cache) if is_zip(read_head(path)) else None
@@ -164,13 +196,14 @@ def _listed(path: Path, options: ElectrodeOptions, cache: Path) -> Listed:
 def open_events(
     path: Path, options: Mapping[str, Any], recording: Recording, cache: Path | None = None
 ) -> tuple[Event, ...]:
-    """Events in seconds from the recording's first sample, in order."""
+    """Read events, in order, in seconds from the recording's first sample."""
     with tempfile.TemporaryDirectory() as folder:
         marks = read_marks(path, parse_options(EventOptions, options), cache or Path(folder))
     return marks.seconds(recording)
 
 
 def read_marks(path: Path, options: EventOptions, cache: Path) -> Marks:
+    """Read events, in order, in the file's own unit: seconds or samples."""
     marks = _marks(gunzipped(path, cache), options, cache)
     if not marks.events:
         raise InputError("The file holds no events: no rows, annotations or triggers.")

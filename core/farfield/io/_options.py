@@ -110,6 +110,7 @@ G = TypeVar("G", bound=Given)
 
 
 def parse_options(model: type[G], options: Mapping[str, Any] | Given) -> G:
+    """Validate options against their model, and name each field that is wrong."""
     try:
         return model.model_validate(options if isinstance(options, Given) else dict(options))
     except ValidationError as error:

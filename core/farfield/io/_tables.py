@@ -24,8 +24,10 @@ _COMMENT = re.compile(r'\s*"?(#(?![A-Z/0]+[!?]|N/A)|//|%)')
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _MISSING = {"", "n/a", "na", "nan", "-nan", "none", "null", "-", "--", "–", "—", "?", "#n/a", "."}
 _DIGIT = re.compile(r"\d")
+# Cells past this column are dropped.
 _WIDEST = 1000
-_TITLE_LINES = 200
+TITLE_LINES = 200
+"""A table's header is sought within this many lines, which do not count towards a limit."""
 
 
 @dataclass(frozen=True)
@@ -43,12 +45,13 @@ def is_missing(cell: str) -> bool:
 
 
 def heading(cell: str) -> str:
-    """A column's title in lower case, with one space between its words."""
+    """Normalize a column's title to lower case, with one space between its words."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", cell))
     return " ".join(re.findall(r"[^\W_]+", spaced.lower()))
 
 
 def read_text(path: Path, encoding: str | None) -> str:
+    """Read a text file within the limit on tables, detecting its encoding unless it is given."""
     with path.open("rb") as file:
         if file.read(4) == b"\xd0\xcf\x11\xe0":
             raise InputError("Excel's old .xls format is not read. Save it as .xlsx or as CSV.")
@@ -70,11 +73,12 @@ def encoding_warnings(path: Path, encoding: str | None, texts: Iterable[str]) ->
 
 
 def split_rows(text: str, limit: _limits.Limit, separator: str | None = None) -> list[Row]:
-    """By default the separator is the one that yields most numbers in regular rows."""
+    """Split text into rows of cells.
+
+    By default the separator is the one that yields most numbers in regular rows.
+    """
     lines = text.split("\n")
-    limit.check(
-        sum(map(bool, map(_DIGIT.search, lines))) - _TITLE_LINES, "The table lists at least"
-    )
+    limit.check(sum(map(bool, map(_DIGIT.search, lines))) - TITLE_LINES, "The table lists at least")
     if separator:
         return _split(lines, separator)
     sample = [line[:5000] for line in lines[:2000] if line.strip() and not _COMMENT.match(line)]
@@ -85,6 +89,7 @@ def split_rows(text: str, limit: _limits.Limit, separator: str | None = None) ->
 
 
 def _score(lines: Sequence[str], separator: str) -> float:
+    """Score a separator by the numbers that it yields, and by how regular the rows are."""
     rows = [_cells(line, separator) for line in lines]
     rows = [row for row in rows if len(row) > 1]
     numbers = sum(to_number(cell) is not None or is_missing(cell) for row in rows for cell in row)
@@ -154,7 +159,7 @@ def from_workbook(path: Path, read: Callable[[Sequence[Row]], T]) -> T:
 
 
 def _sheets(path: Path) -> list[list[Row]]:
-    """The rows of each visible sheet of an .xlsx file."""
+    """Read the rows of each visible sheet of an .xlsx file."""
     import openpyxl  # Slow to import, and rarely needed.
 
     with decoding("workbook"), path.open("rb") as file:

@@ -28,7 +28,7 @@ _MICRO_SIGNS = (
 
 
 def guess_encoding(raw: bytes) -> str:
-    """UTF-8 if the bytes are that, else Shift-JIS, GBK, Windows Cyrillic or Windows Latin.
+    """Guess the encoding: UTF-8, else Shift-JIS, GBK, Windows Cyrillic or Windows Latin.
 
     Statistical detectors need more text than a few labels, so this looks at the bytes' ranges.
     """
@@ -76,7 +76,7 @@ def decode_fields(fields: Sequence[bytes], encoding: str | None) -> list[str]:
 
 
 def _marked_encoding(raw: bytes) -> str | None:
-    """The Unicode encoding that a file's own bytes show."""
+    """Return the Unicode encoding that a byte-order mark or the zero bytes show."""
     if marked := next((codec for mark, codec in _MARKS if raw.startswith(mark)), None):
         return marked
     head = raw[:400]
@@ -86,7 +86,7 @@ def _marked_encoding(raw: bytes) -> str | None:
 
 
 def guessed_code_page(raw: bytes) -> str | None:
-    """The legacy encoding that a file is read in when none is named, if it is not Unicode."""
+    """Return the legacy encoding that a file is read in when none is named; `None` for Unicode."""
     if _marked_encoding(raw) or (guess := guess_encoding(raw)) == "utf-8":
         return None
     # One stray byte does not make a UTF-8 file Latin.
@@ -96,7 +96,7 @@ def guessed_code_page(raw: bytes) -> str | None:
 
 
 def decode_file(raw: bytes, encoding: str | None) -> str:
-    """A text file's content, with plain line ends. A byte-order mark overrules `encoding`."""
+    """Decode a text file, with plain line ends. A byte-order mark overrules `encoding`."""
     marked = _marked_encoding(raw)
     if encoding and not marked and _decoded(raw, encoding) is None:
         raise InputError(f"The file is not {encoding} text. Name another `encoding`, or none.")
@@ -115,7 +115,7 @@ def decode_file(raw: bytes, encoding: str | None) -> str:
 
 
 def to_number(text: str) -> float | None:
-    """A finite number with a decimal point or comma, or `None`."""
+    """Parse a finite number with a decimal point or comma, or return `None`."""
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).translate(dict.fromkeys(map(ord, "−–‐‑"), "-"))
     text = text.strip()
@@ -130,7 +130,7 @@ def to_number(text: str) -> float | None:
 
 
 def volts_per_unit(unit: bytes) -> float | None:
-    """The size of a unit of voltage in any spelling and encoding; `None` for other units."""
+    """Return the volts in a unit of any spelling and encoding, or `None` if it is no voltage."""
     for sign in _MICRO_SIGNS:
         unit = unit.replace(sign, b"u")
     found = re.fullmatch(r"\W*([a-z]*?)\s*(?:v|volts?)\W*", unit.decode("latin-1").lower())

@@ -17,9 +17,21 @@ from farfield._types import Floats
 from farfield.preprocessing._params import SignalParams
 from farfield.preprocessing._timeline import Timeline
 
+# The usual length of a block, and the values that one thread transforms at once.
 _BLOCK_SAMPLES = 2**15
 _BLOCK_VALUES = 2**21
+# A band that must be fitted to the rate ends at this share of the Nyquist frequency, which leaves
+# the rest for the filter's transition. The other two say the same of the rate.
+_EDGE_OF_NYQUIST = 0.8
+_EDGE_OF_RATE, _RATE_OVER_EDGE = 0.4, 2.5
+# Blocks are multiples of the resampling ratio's denominator, so it is kept small.
+_LARGEST_DENOMINATOR = 2000
+# The mains and its multiples, up to 2 kHz or more.
 _MOST_HARMONICS = 40
+# Half the length and half the width of a notch, which give the stop band that `_notches` states.
+_NOTCH_HALF_S, _NOTCH_HALF_HZ = 1.4, 0.85
+# A notch needs this much room below the Nyquist frequency.
+_NOTCH_ROOM_HZ = 2
 
 
 @dataclass(frozen=True)
@@ -41,33 +53,42 @@ class Passband:
 
 
 def resolve_band(sfreq_hz: float, params: SignalParams) -> Passband:
-    """Fit the defaults to the recording and to each other. Refuse choices that cannot hold."""
+    """Fit the default band and rate to the recording and to each other, or refuse a choice."""
     band, warnings = params.band_hz, []
     rate = min(params.resample_hz or sfreq_hz, sfreq_hz)
     if band and band[1] >= rate / 2 and rate < sfreq_hz and params.is_default("resample_hz"):
-        while rate < 2.5 * band[1]:
+        while rate < _RATE_OVER_EDGE * band[1]:
             rate *= 2
         rate = min(rate, sfreq_hz)
         warnings.append(f"The rate is {rate:g} Hz, since band_hz reaches {band[1]:g} Hz.")
     if band and band[1] >= rate / 2:
         limit = "the recording's" if rate == sfreq_hz else "resample_hz's"
-        if not params.is_default("band_hz") or band[0] >= 0.4 * rate:
+        if not params.is_default("band_hz") or band[0] >= _EDGE_OF_RATE * rate:
             raise InputError(
                 f"band_hz reaches {band[1]:g} Hz, but {limit} Nyquist frequency is "
                 f"{rate / 2:g} Hz. Choose a band below it."
             )
-        band = (band[0], 0.4 * rate)
+        band = (band[0], _EDGE_OF_RATE * rate)
         warnings.append(f"The band ends at {band[1]:g} Hz, below {limit} Nyquist frequency.")
-    if isinstance(params.notch_hz, float | int) and params.notch_hz + 2 >= sfreq_hz / 2:
+    if (
+        isinstance(params.notch_hz, float | int)
+        and params.notch_hz + _NOTCH_ROOM_HZ >= sfreq_hz / 2
+    ):
         raise InputError(
             f"notch_hz must be below the recording's Nyquist frequency, {sfreq_hz / 2:g} Hz."
         )
-    ratio = Fraction(rate / sfreq_hz).limit_denominator(max(2000, ceil(sfreq_hz / rate)))
+    ratio = Fraction(rate / sfreq_hz).limit_denominator(
+        max(_LARGEST_DENOMINATOR, ceil(sfreq_hz / rate))
+    )
     return Passband(sfreq_hz, band, ratio, tuple(warnings))
 
 
 def design_filter(passband: Passband, notch_hz: float | None) -> Floats:
-    """The symmetric taps of the band-pass, the notches and the anti-alias filter in one."""
+    """Design one zero-phase FIR filter for the band, the notches and anti-aliasing.
+
+    Returns an odd number of symmetric taps at the recording's rate. `notch_hz` is the mains
+    frequency, whose harmonics are removed too.
+    """
     sfreq_hz, nyquist = passband.sfreq_hz, passband.new_sfreq_hz / 2
 
     def fir(low: float | None, high: float | None, **widths: float) -> Floats:
@@ -76,21 +97,26 @@ def design_filter(passband: Passband, notch_hz: float | None) -> Floats:
     taps: Floats = np.ones(1)
     reach = nyquist
     if passband.band_hz or passband.ratio < 1:
-        low, high = passband.band_hz or (0.0, 0.8 * nyquist)
+        low, high = passband.band_hz or (0.0, _EDGE_OF_NYQUIST * nyquist)
+        # MNE's default transition band, kept below the new Nyquist frequency.
         width = min(max(high / 4, 2.0), max(nyquist - high, 0.01), sfreq_hz / 2 - high)
         taps, reach = fir(None, high, h_trans_bandwidth=width), high + width
         if low:
             taps = signal.fftconvolve(taps, fir(low, None))
     lines = (notch_hz or 0.0) * np.arange(1.0, _MOST_HARMONICS + 1)
+    # The high-pass has already removed lines far below its edge.
     lowest = 0.75 * passband.band_hz[0] if passband.band_hz else 0
-    lines = lines[(lines > lowest) & (lines < min(reach, sfreq_hz / 2 - 2))]
+    lines = lines[(lines > lowest) & (lines < min(reach, sfreq_hz / 2 - _NOTCH_ROOM_HZ))]
     return signal.fftconvolve(taps, _notches(lines, sfreq_hz)) if len(lines) else taps
 
 
 def _notches(lines_hz: Floats, sfreq_hz: float) -> Floats:
-    """One minus a narrow band-pass at each line: gone within 0.25 Hz, untouched past 1.5 Hz."""
-    half = round(1.4 * sfreq_hz)
-    low_pass = signal.firwin(2 * half + 1, 0.85, fs=sfreq_hz)
+    """Design notches that remove all within 0.25 Hz of each line, and nothing past 1.5 Hz.
+
+    The filter is one minus a narrow band-pass at each line.
+    """
+    half = round(_NOTCH_HALF_S * sfreq_hz)
+    low_pass = signal.firwin(2 * half + 1, _NOTCH_HALF_HZ, fs=sfreq_hz)
     phases = 2 * np.pi * np.arange(-half, half + 1) / sfreq_hz
     taps = -2 * low_pass * np.cos(np.outer(lines_hz, phases)).sum(0)
     taps[half] += 1
@@ -141,7 +167,7 @@ def filter_blocks(
 
 
 def filtered(courses: Floats, timeline: Timeline, passband: Passband) -> tuple[Floats, Timeline]:
-    """Time courses in the band and at the rate that a recording would be given."""
+    """Filter and resample time courses (signals, samples) as a recording would be."""
     taps, lengths = design_filter(passband, None), np.diff(timeline.bounds).tolist()
     bounds = np.cumsum([0, *map(passband.new_length, lengths)])
     new = Timeline(passband.new_sfreq_hz, timeline.starts_s, bounds)

@@ -15,7 +15,10 @@ from farfield.preprocessing._montage import Montage
 
 @dataclass(frozen=True)
 class Geometry:
-    """Signals `rows` equal `matrix @ potentials`, up to a multiple of `matrix @ ones`."""
+    """The contacts behind a montage's signals.
+
+    Signals `rows` equal `matrix @ potentials`, up to a multiple of `matrix @ ones`.
+    """
 
     rows: Ints
     """The montage's signals that can be modelled."""
@@ -25,12 +28,13 @@ class Geometry:
 
 
 def middles(geometry: Geometry) -> Floats:
-    """(rows, 3): a signal's contact, or the point between its contacts."""
+    """Return each signal's contact, or the point between its contacts: (rows, 3), in metres."""
     weights = np.abs(geometry.matrix)
     return weights @ geometry.contacts.positions / weights.sum(axis=1, keepdims=True)
 
 
 def no_match(recording: Recording, contacts: Contacts) -> InputError:
+    """Make the error for a recording none of whose channels matches a contact."""
     return InputError(
         f"No channel matches a contact. The channels are named {listing(recording.names, 5)}, "
         f"and the contacts {listing(contacts.names, 5)}. Check that both files are of this "
@@ -39,6 +43,10 @@ def no_match(recording: Recording, contacts: Contacts) -> InputError:
 
 
 def locate_montage(montage: Montage, recording: Recording, contacts: Contacts) -> Geometry:
+    """Express a montage's signals in the potentials of located contacts, for the lead field.
+
+    A signal that involves a channel without a position is left out of `Geometry.rows`.
+    """
     matched = match_contacts(recording, contacts).rows
     recorded = np.zeros((len(montage.inputs), len(contacts.names)))
     for row, name in zip(recorded, montage.inputs, strict=True):

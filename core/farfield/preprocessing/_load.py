@@ -1,4 +1,4 @@
-"""Clean signals from a recording."""
+"""Read, filter and re-reference the chosen channels of a recording."""
 
 import tempfile
 from collections.abc import Sequence
@@ -16,15 +16,20 @@ from farfield.preprocessing._montage import Montage
 from farfield.preprocessing._params import SignalParams
 from farfield.preprocessing._screening import screen
 from farfield.preprocessing._selection import Selection
+from farfield.preprocessing._survey import LARGEST_SAMPLE
 from farfield.preprocessing._timeline import Timeline
 from farfield.results._channels import LeftOut
 
+# Samples that the montage is applied to at once, so that it needs no second copy of the data.
 _MIXED_AT_ONCE = 2**13
+# About 1 GB of float32.
 _MOST_VALUES_IN_MEMORY = 2**28
 
 
 @dataclass(frozen=True)
 class Signals:
+    """Preprocessed signals, and how they were made."""
+
     data: Floats
     """(signals, samples), float32, in SI units."""
     timeline: Timeline
@@ -45,7 +50,24 @@ def load_signals(
     params: SignalParams,
     progress: Progress = no_progress,
 ) -> Signals:
-    """Artefacts are cut before filtering, so that they ring into nothing that is kept."""
+    """Read a recording's good channels and spans, then filter, resample and re-reference them.
+
+    Artefacts are cut before filtering, so that they ring into nothing that is kept.
+
+    Parameters
+    ----------
+    recording : Recording
+    contacts : Contacts or None
+        If given, the default channels are those that record a located contact.
+    params : SignalParams
+        The channels, time range, band, rate and montage.
+
+    Returns
+    -------
+    Signals
+        `data` is (signals, samples) in SI units, with the gap-free pieces laid end to end.
+        `timeline` maps its samples to the recording's clock.
+    """
     screened = screen(recording, contacts, params, part_of(progress, 0, 0.3))
     selection, passband = screened.selection, screened.selection.passband
     automatic = screened.mains_hz if passband.band_hz else None
@@ -70,8 +92,8 @@ def load_signals(
     )
 
 
-def _room_for(rows: int, samples: int) -> Floats:
-    """Past about 1 GB, signals lie in a nameless temporary file that the system pages."""
+def _allocate(rows: int, samples: int) -> Floats:
+    """Allocate float32 signals; large ones in a nameless temporary file that the system pages."""
     if rows * samples <= _MOST_VALUES_IN_MEMORY:
         return np.empty((rows, samples), np.float32)
     with tempfile.TemporaryFile() as file:
@@ -87,12 +109,12 @@ def _filtered(
     progress: Progress,
 ) -> Floats:
     names, passband = selection.montage.inputs, selection.passband
-    data, done = _room_for(len(names), int(timeline.bounds[-1])), 0
+    data, done = _allocate(len(names), int(timeline.bounds[-1])), 0
 
     def read(start_s: float, group: slice, first: int, stop: int) -> Floats:
         start, end = (start_s + sample / passband.sfreq_hz for sample in (first, stop))
         values = recording.read(names[group], start, end)
-        if not (sound := np.maximum(values.max(1), -values.min(1)) < 1e18).all():
+        if not (sound := np.maximum(values.max(1), -values.min(1)) < LARGEST_SAMPLE).all():
             raise InputError(
                 f"{names[group][sound.argmin()]} holds values that are not numbers between "
                 f"{start:g} and {end:g} s. Exclude it, or mark that span as bad."

@@ -23,6 +23,8 @@ from farfield.io.recordings._recording import ELECTRIC, INTRACRANIAL, Recording
 
 @dataclass(frozen=True)
 class Montage:
+    """A re-referencing: the signals `names` are `matrix @ inputs`."""
+
     kind: str
     names: tuple[str, ...]
     inputs: tuple[str, ...]
@@ -34,7 +36,9 @@ class Montage:
 def make_montage(
     kind: str, input_names: Sequence[str], recording: Recording, contacts: Contacts | None
 ) -> Montage:
-    """Channels that are already bipolar pass through. A channel without a partner is dropped.
+    """Make the matrix that re-references `input_names`, for a `kind` of `MontageKind`.
+
+    Channels that are already bipolar pass through. A channel without a partner is dropped.
 
     The montage's own `kind` and `inputs` make the same montage again, with or without contacts.
     """
@@ -61,7 +65,7 @@ def make_montage(
 
 
 def referential_sites(recording: Recording, matches: Matches) -> dict[str, Site]:
-    """The contact that each channel records against the common reference, by its label."""
+    """Find, by its label, the contact that each channel records against the common reference."""
     sites = {}
     for name, derivation in zip(recording.names, parse_channels(recording.names), strict=True):
         if derivation.minus is None:
@@ -74,6 +78,7 @@ def referential_sites(recording: Recording, matches: Matches) -> dict[str, Site]
 def _bipolar(
     kind: str, inputs: tuple[str, ...], sites: dict[str, Site], matches: Matches
 ) -> Montage:
+    """Pair the channels that record neighbouring contacts of a shaft."""
     single = [name for name in inputs if name in sites and sites[name].number is not None]
     if not any(matches.types[name] in INTRACRANIAL for name in single):
         # On the scalp, C3 and C4 are in opposite hemispheres.

@@ -55,5 +55,5 @@ class SignalParams(Given):
         return self
 
     def is_default(self, name: str) -> bool:
-        """Parameters are stored whole as JSON, so only the value tells whether one was chosen."""
+        """Whether a parameter has its default value. Stored JSON cannot tell if it was chosen."""
         return bool(getattr(self, name) == type(self).model_fields[name].default)

@@ -51,6 +51,7 @@ class Preview(Answer):
 
 
 def preview(recording: Recording, contacts: Contacts | None, params: PreviewParams) -> Preview:
+    """Screen excerpts of a recording, and list the channels and spans that a job would use."""
     screened, refusal = _try(recording, contacts, params)
     selection = screened.selection if screened else None
     channels = _channels(recording, contacts, selection.montage.inputs if selection else ())
@@ -83,7 +84,7 @@ def preview(recording: Recording, contacts: Contacts | None, params: PreviewPara
 def _try(
     recording: Recording, contacts: Contacts | None, params: PreviewParams
 ) -> tuple[Screened | None, list[str]]:
-    """The preview is where a user looks when a job is refused, so it answers even then."""
+    """Screen the recording, or say why a job would be refused: the preview answers even then."""
     try:
         return screen(recording, contacts, params, excerpts_only=True), []
     except InputError as error:

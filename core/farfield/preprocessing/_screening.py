@@ -1,4 +1,4 @@
-"""Leave the faults that the samples show out of a selection."""
+"""Reject the bad channels and artefacts that the samples show."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -21,9 +21,14 @@ from farfield.preprocessing._survey import (
     survey_windows,
 )
 
+# If more than this share of the windows looks bad, the rules are distrusted and all are kept.
+_MOST_REJECTED = 0.5
+
 
 @dataclass(frozen=True)
 class Screened:
+    """A selection without its faults, and the faults that were found."""
+
     selection: Selection
     mains_hz: float | None
     bad_channels: dict[str, str]
@@ -38,6 +43,10 @@ def screen(
     *,
     excerpts_only: bool = False,
 ) -> Screened:
+    """Select channels and spans, then drop bad channels and cut out artefacts.
+
+    `excerpts_only` judges the channels from a few excerpts and seeks no artefact, for a preview.
+    """
     selection = select_channels(recording, contacts, params)
     names, rate = selection.montage.inputs, selection.passband.sfreq_hz
     excerpts = spread_excerpts(selection.spans, rate, len(names))
@@ -77,13 +86,14 @@ def screen(
 def _artefacts(
     windows: Windows, names: Sequence[str], selection: Selection, bad: dict[str, str]
 ) -> tuple[list[Segment], list[str]]:
+    """Find the artefacts on the good channels, as joined spans, with warnings."""
     types = dict(zip(selection.montage.inputs, selection.input_types, strict=True))
     rows = [row for row, name in enumerate(names) if name in types and name not in bad]
     arrays = (windows.highs, windows.lows, windows.stuck_high, windows.stuck_low)
     good = Windows(windows.spans, *(array[rows] for array in arrays))
     marked = find_artefacts(good, [types[names[row]] for row in rows])
     warnings = []
-    if marked.mean() > 0.5:
+    if marked.mean() > _MOST_REJECTED:
         warnings.append("Over half of the time looks flat, clipped or too large; it was all kept.")
         marked[:] = False
     marked |= np.isnan(good.highs).any(0)

@@ -34,6 +34,8 @@ _CHOICES: dict[str, tuple[ChannelType, ...]] = {
 
 @dataclass(frozen=True)
 class Selection:
+    """The channels, montage, spans and band that an analysis uses."""
+
     montage: Montage
     types: tuple[ChannelType, ...]
     """Of the montage's signals."""
@@ -60,7 +62,10 @@ def select_channels(
     params: SignalParams,
     faulty: Mapping[str, str] | None = None,
 ) -> Selection:
-    """`faulty` gives further channels to leave out, with the reasons."""
+    """Choose the channels, montage, spans and band from the header, without reading samples.
+
+    `faulty` gives further channels to leave out, with the reasons.
+    """
     matches = match_contacts(recording, contacts)
     names, reasons = _choose(recording, contacts, matches, params, faulty or {})
     montage = make_montage(params.montage, names, recording, contacts)
@@ -90,7 +95,7 @@ def _choose(
     params: SignalParams,
     faulty: Mapping[str, str],
 ) -> tuple[list[str], dict[str, str]]:
-    """The channels to use, and why each of the others is not."""
+    """Return the channels to use, and why each of the others is not."""
     named = list(dict.fromkeys(find_channels(params.channels or [], recording.names)))
     if named:
         reasons = dict.fromkeys(set(recording.names) - set(named), "not among `channels`")
@@ -120,6 +125,7 @@ def _choose(
 def _unsuited(
     recording: Recording, contacts: Contacts | None, matches: Matches, choice: str | None
 ) -> dict[str, str]:
+    """Say why each channel that is not used by default is left out."""
     if contacts is not None and not matches.rows and choice not in ("meg", *MEG):
         raise no_match(recording, contacts)
     wanted = _wanted_types(matches, choice)

@@ -7,12 +7,14 @@ from farfield._errors import InputError
 from farfield.io.recordings._recording import Recording, Segment, without
 from farfield.preprocessing._params import SignalParams
 
+# A shorter span is dropped as a sliver.
 _FEWEST_SAMPLES = 4
 
 
 def choose_spans(
     recording: Recording, params: SignalParams, sfreq_hz: float
 ) -> tuple[Segment, ...]:
+    """Choose the gap-free spans within the time range and annotation, without the bad spans."""
     end = recording.duration_s
     wanted = [Segment(params.start_s or 0.0, min(params.stop_s or end, end))]
     if wanted[0].start_s >= end:
@@ -30,7 +32,7 @@ def choose_spans(
 
 
 def cut(spans: Sequence[Segment], holes: Sequence[Segment], sfreq_hz: float) -> tuple[Segment, ...]:
-    """What `holes` leave of `spans`, on whole samples and without slivers."""
+    """Remove `holes` from `spans`, on whole samples and without leaving slivers."""
     left = []
     for span in spans:
         for piece in without([span], holes):
@@ -48,6 +50,8 @@ def _gaps(spans: Sequence[Segment], end: float) -> list[Segment]:
 
 
 def _annotated(recording: Recording, text: str) -> list[Segment]:
+    """Find the spans annotated with this text, or the evoked conditions of this name."""
+
     def plain(label: str) -> str:
         return " ".join(label.casefold().split())
 

@@ -9,6 +9,9 @@ from scipy import fft, signal
 from farfield._types import Floats, Progress, no_progress
 from farfield.io.recordings._recording import Recording, Segment
 
+LARGEST_SAMPLE = 1e18
+"""A larger value counts as not a number: its square would be near the end of float32's range."""
+# Values that are read at once, that are measured at once, and that all excerpts may hold.
 _BLOCK_VALUES = 2**22
 _CACHED_VALUES = 2**17
 _EXCERPT_VALUES = 2**22
@@ -28,7 +31,7 @@ class Windows:
 
 
 def _blocks(span: Segment, sfreq_hz: float, n_channels: int) -> Iterator[tuple[int, int, int]]:
-    """The first sample, count and length of runs of windows. The last window takes the rest."""
+    """Yield the first sample, count and length of runs of windows. The last takes the rest."""
     n_samples, length = round((span.stop_s - span.start_s) * sfreq_hz), max(round(sfreq_hz), 8)
     whole, step = max(n_samples // length - 1, 0), max(_BLOCK_VALUES // (length * n_channels), 1)
     for window in range(0, whole, step):
@@ -37,7 +40,7 @@ def _blocks(span: Segment, sfreq_hz: float, n_channels: int) -> Iterator[tuple[i
 
 
 def _extremes(values: Floats) -> Floats:
-    """The arrays of `Windows`, stacked, from (channels, windows, samples)."""
+    """Measure the arrays of `Windows`, stacked, on (channels, windows, samples)."""
     highs, lows = values.max(2), values.min(2)
     stuck = np.zeros((2, *highs.shape))
     for share, extreme in zip(stuck, (highs, lows), strict=True):
@@ -45,7 +48,7 @@ def _extremes(values: Floats) -> Floats:
         repeats = there[..., 1:] & there[..., :-1]
         some = repeats.any(2)
         share[some] = repeats[some].mean(1)
-    valid = (np.abs(highs) < 1e18) & (np.abs(lows) < 1e18)
+    valid = (np.abs(highs) < LARGEST_SAMPLE) & (np.abs(lows) < LARGEST_SAMPLE)
     return np.where(valid, np.stack([highs, lows, *stuck]), np.nan)
 
 
@@ -56,6 +59,7 @@ def survey_windows(
     sfreq_hz: float,
     progress: Progress = no_progress,
 ) -> Windows:
+    """Measure the extremes of each channel in every second of the spans."""
     windows: list[Segment] = []
     measures, total_s, done_s = [], sum(span.stop_s - span.start_s for span in spans), 0.0
     for span in spans:
@@ -73,7 +77,7 @@ def survey_windows(
 def spread_excerpts(
     spans: Sequence[Segment], sfreq_hz: float, n_channels: int, most: int = 24
 ) -> list[Segment]:
-    """Excerpts of one length, up to 2 s, spread evenly over the spans."""
+    """Choose excerpts of one length, up to 2 s, spread evenly over the spans."""
     lengths = [round((span.stop_s - span.start_s) * sfreq_hz) for span in spans]
     length = min(max(round(2 * sfreq_hz), 8), max(lengths))
     places = np.cumsum([0] + [n // length for n in lengths])
@@ -88,6 +92,8 @@ def spread_excerpts(
 
 @dataclass(frozen=True)
 class Spectra:
+    """The Fourier coefficients of excerpts of a recording."""
+
     frequencies_hz: Floats
     coefficients: np.ndarray[tuple[int, ...], np.dtype[np.complex128]]
     """(excerpts, channels, frequencies)."""
@@ -96,10 +102,11 @@ class Spectra:
 def survey_spectra(
     recording: Recording, names: Sequence[str], excerpts: Sequence[Segment], sfreq_hz: float
 ) -> Spectra:
+    """Compute the Hann-windowed spectrum of each excerpt and channel."""
     coefficients = []
     for excerpt in excerpts:
         values = recording.read(names, excerpt.start_s, excerpt.stop_s)
-        values = np.where(np.abs(values) < 1e18, values, 0.0)
+        values = np.where(np.abs(values) < LARGEST_SAMPLE, values, 0.0)
         window = signal.get_window("hann", values.shape[1])
         coefficients.append(fft.rfft((values - values.mean(1, keepdims=True)) * window))
     return Spectra(fft.rfftfreq(len(window), 1 / sfreq_hz), np.array(coefficients))

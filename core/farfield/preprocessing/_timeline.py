@@ -19,6 +19,7 @@ class Timeline:
 
     @classmethod
     def whole(cls, n_samples: int, sfreq_hz: float) -> "Timeline":
+        """Make the timeline of one piece that starts at zero."""
         return cls(sfreq_hz, np.zeros(1), np.array([0, n_samples]))
 
     @property
@@ -30,12 +31,12 @@ class Timeline:
         return float(self.bounds[-1] / self.sfreq_hz)
 
     def times(self, samples: Ints) -> Floats:
-        """The recording's clock at these samples."""
+        """Convert samples to seconds on the recording's clock."""
         piece = self._piece(samples)
         return self.starts_s[piece] + (samples - self.bounds[piece]) / self.sfreq_hz
 
     def samples(self, times_s: Floats) -> Ints:
-        """The nearest sample to each time, or -1 where no piece holds it."""
+        """Convert times to the nearest samples, or to -1 where no piece holds them."""
         half = 0.5 / self.sfreq_hz
         piece = np.maximum(np.searchsorted(self.starts_s - half, times_s, side="right") - 1, 0)
         offset = np.rint((times_s - self.starts_s[piece]) * self.sfreq_hz).astype(int)
@@ -43,7 +44,7 @@ class Timeline:
         return np.where(inside, self.bounds[piece] + offset, -1)
 
     def with_room(self, samples: Ints, before: int, after: int) -> Ints:
-        """Those samples that have `before` and `after` more within their own piece."""
+        """Keep the samples that have `before` and `after` more within their own piece."""
         piece = self._piece(samples)
         fits = (samples - before >= self.bounds[piece]) & (samples + after < self.bounds[piece + 1])
         return samples[fits & (samples >= 0)]

@@ -10,12 +10,12 @@ from farfield._errors import InputError
 from farfield._types import Floats, Progress, no_progress
 from farfield.separation._infomax import infomax
 from farfield.separation._jade import jade
-from farfield.separation._rotation import Rotation
 from farfield.separation._sobi import sobi
-from farfield.separation._whitening import Whitening, transform
+from farfield.separation._whitening import Rotation, Whitening, transform
 
 Method = Literal["infomax", "extended_infomax", "jade", "sobi"]
 
+# A fit uses as many samples as give `_FIT_VALUES` (0.5 GB of float32), within these two bounds.
 _MOST_FIT_SAMPLES = 1_000_000
 _FEWEST_FIT_SAMPLES = 250_000
 _FIT_VALUES = 2**27
@@ -23,6 +23,8 @@ _FIT_VALUES = 2**27
 
 @dataclass(frozen=True)
 class Solver:
+    """The method of separation, and when it stops."""
+
     method: Method = "infomax"
     seed: int = 0
     tolerance: float = 1e-4
@@ -51,7 +53,10 @@ class Decomposition:
 def _rotate(
     data: Floats, whitening: Whitening, solver: Solver, pieces: Sequence[slice], progress: Progress
 ) -> Rotation:
-    """A very long recording is fitted on a random subset, unless the order of samples counts."""
+    """Run the solver on the whitened data.
+
+    A very long recording is fitted on a random subset, unless the order of samples counts.
+    """
     limits: dict[str, Any] = {"tolerance": solver.tolerance, "max_iter": solver.max_iter}
     if solver.method == "sobi":
         return sobi(whitening.apply(data), pieces, progress=progress, **limits)
@@ -76,9 +81,27 @@ def decompose(
     pieces: Sequence[slice] | None = None,
     overwrite: bool = False,
 ) -> Decomposition:
-    """Separate (channels, samples). `pieces` are its gap-free stretches; by default it is one.
+    """Separate data into components of unit variance, by falling explained variance.
 
-    With `overwrite`, the time courses take the place of `data` in memory.
+    Each component's sign makes its skewness positive, so spikes point up.
+
+    Parameters
+    ----------
+    data : array, shape (channels, samples)
+        In SI units.
+    whitening : Whitening
+        Of these data. It sets the number of components.
+    solver : Solver
+        The method, its seed and its limits.
+    pieces : sequence of slice, optional
+        The gap-free stretches of samples, which SOBI needs. By default there is one.
+    overwrite : bool
+        Let the time courses take the place of `data` in memory.
+
+    Returns
+    -------
+    Decomposition
+        The maps (`mixing`, in the data's unit), the filters (`unmixing`) and the time courses.
     """
     if len(whitening.matrix) == 0:
         raise InputError(

@@ -4,12 +4,12 @@ import numpy as np
 from numba import njit
 
 from farfield._types import Floats, Progress
-from farfield.separation._rotation import Rotation
+from farfield.separation._whitening import Rotation
 
 
 @njit(cache=True, fastmath=True)
 def _angle(stack: Floats, p: int, q: int) -> float:
-    """The turn of plane (p, q) that leaves least off the diagonals."""
+    """Compute the Givens angle in plane (p, q) that leaves least off the diagonals."""
     along, across = 0.0, 0.0
     for k in range(stack.shape[2]):
         on, off = stack[p, p, k] - stack[q, q, k], 2 * stack[p, q, k]
@@ -42,7 +42,21 @@ def _sweep(stack: Floats, unmixing: Floats, tolerance: float) -> bool:
 
 
 def diagonalize(matrices: Floats, tolerance: float, max_iter: int, progress: Progress) -> Rotation:
-    """`matrices` is (count, size, size). It has converged when no angle exceeds `tolerance`."""
+    """Diagonalize symmetric matrices jointly, by Jacobi sweeps (Cardoso and Souloumiac 1996).
+
+    Parameters
+    ----------
+    matrices : array, shape (count, size, size)
+    tolerance : float
+        In radians. The fit has converged when no angle of a sweep exceeds it.
+    max_iter : int
+        The most sweeps.
+
+    Returns
+    -------
+    Rotation
+        An orthogonal U for which every `U @ matrix @ U.T` is as nearly diagonal as can be.
+    """
     stack = np.array(np.moveaxis(matrices, 0, -1), float, order="C")
     unmixing = np.eye(len(stack))
     for sweep in range(max_iter):

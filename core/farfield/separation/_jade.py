@@ -5,13 +5,16 @@ import numpy as np
 from farfield._errors import InputError
 from farfield._types import Floats, Progress, no_progress, part_of
 from farfield.separation._jacobi import diagonalize
-from farfield.separation._rotation import Rotation
+from farfield.separation._whitening import Rotation
 
+# JADE's time grows as the fifth power of this number.
 MOST_COMPONENTS = 50
+# Samples whose pairwise products are held at once.
 _BLOCK = 2048
 
 
 def check_jade_size(components: int) -> None:
+    """Refuse more components than JADE can separate in reasonable time."""
     if components > MOST_COMPONENTS:
         raise InputError(
             f"JADE separates at most {MOST_COMPONENTS} components, since its time grows as their "
@@ -21,7 +24,10 @@ def check_jade_size(components: int) -> None:
 
 
 def cumulant_matrices(white: Floats, progress: Progress = no_progress) -> Floats:
-    """(pairs, size, size): cum(i, j, ., .) for i <= j, times sqrt(2) where i < j."""
+    """Compute the fourth-order cumulant matrices of whitened (samples, size).
+
+    (pairs, size, size): cum(i, j, ., .) for i <= j, times sqrt(2) where i < j.
+    """
     count, size = white.shape
     i, j = np.triu_indices(size)
     moments = np.zeros((len(i), len(i)))
@@ -40,7 +46,10 @@ def cumulant_matrices(white: Floats, progress: Progress = no_progress) -> Floats
 def jade(
     white: Floats, *, tolerance: float = 1e-4, max_iter: int = 500, progress: Progress = no_progress
 ) -> Rotation:
-    """Unmix whitened (samples, components)."""
+    """Unmix whitened (samples, components) by JADE (Cardoso and Souloumiac 1993).
+
+    `tolerance` and `max_iter` are those of `diagonalize`.
+    """
     check_jade_size(white.shape[1])
     matrices = cumulant_matrices(white, part_of(progress, 0, 0.5))
     return diagonalize(matrices, tolerance, max_iter, part_of(progress, 0.5, 1))

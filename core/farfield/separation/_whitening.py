@@ -1,4 +1,4 @@
-"""Rank, principal subspace and whitening."""
+"""Rank, principal subspace and whitening, and the rotation that is then left to find."""
 
 from dataclasses import dataclass
 
@@ -8,14 +8,20 @@ from scipy.linalg import polar, qr
 from farfield._threads import threads
 from farfield._types import Floats, Ints
 
+# Samples that are converted to double precision at once, which spares a full copy.
 _BLOCK = 1024
+# Sums are split this many ways on any machine, so rounding does not depend on its cores.
 _STREAMS = 4
 # Single precision and filtering leave about 1e-13 of the variance in an empty direction.
 _EMPTY = 1e-10
+# The rounding noise is only an estimate, so a direction must hold this many times its variance.
+_ROUNDING_MARGIN = 2
 
 
 @dataclass(frozen=True)
 class Whitening:
+    """The whitener of some data, with their mean (channels,) and covariance."""
+
     mean: Floats
     covariance: Floats
     scales: Floats
@@ -27,11 +33,21 @@ class Whitening:
     """(channels, components)."""
 
     def apply(self, data: Floats, samples: Ints | None = None) -> Floats:
-        """Whitened (samples, components) in single precision, of all samples or of those given."""
+        """Whiten (channels, samples), or the given samples, to float32 (samples, components)."""
         count = data.shape[1] if samples is None else len(samples)
         white = np.empty((count, len(self.matrix)), np.float32)
         transform(self.matrix, self.mean, data, white.T, samples)
         return white
+
+
+@dataclass(frozen=True)
+class Rotation:
+    """What every separation method returns."""
+
+    unmixing: Floats
+    """(components, components): from whitened data to sources of any scale and order."""
+    converged: bool
+    n_iter: int
 
 
 def transform(
@@ -50,7 +66,7 @@ def transform(
 
 
 def moments(data: Floats) -> tuple[Floats, Floats]:
-    """Mean and covariance of (channels, samples), in double precision without a full copy."""
+    """Compute the mean and covariance of (channels, samples), in float64 without a full copy."""
     mean = data.mean(axis=1, dtype=np.float64)
 
     def products(stream: Floats) -> Floats:
@@ -69,7 +85,7 @@ def find_rank(covariance: Floats, rounding: Floats | None = None) -> int:
     """Count the directions that hold more than `rounding`, the covariance of rounding errors."""
     floor = np.diag(_EMPTY * np.diag(covariance) + np.finfo(float).tiny)
     if rounding is not None:
-        floor = floor + 2 * rounding
+        floor = floor + _ROUNDING_MARGIN * rounding
     scale = np.sqrt(np.diag(covariance) + np.diag(floor))
     return int(np.sum(np.linalg.eigvalsh((covariance - floor) / np.outer(scale, scale)) > 0))
 
@@ -80,6 +96,24 @@ def make_whitening(
     scales: Floats | None = None,
     rounding: Floats | None = None,
 ) -> Whitening:
+    """Make the whitener of `data`, within its leading principal components.
+
+    Parameters
+    ----------
+    data : array, shape (channels, samples)
+        In SI units.
+    n_components : int, optional
+        Capped at the rank, which is the default.
+    scales : array, shape (channels,), optional
+        Divides each channel before the PCA, so that channels of different units count alike.
+    rounding : array, shape (channels, channels), optional
+        The covariance of the file's quantization noise, which does not count towards the rank.
+
+    Returns
+    -------
+    Whitening
+        See `whitening_of` for its orientation.
+    """
     return whitening_of(*moments(data), n_components, scales, rounding)
 
 
@@ -90,10 +124,10 @@ def whitening_of(
     scales: Floats | None = None,
     rounding: Floats | None = None,
 ) -> Whitening:
-    """Whiten within the leading principal components, turned as close to the channels as can be.
+    """Make a whitener from a mean and a covariance; the other arguments are `make_whitening`'s.
 
-    At full rank this is ZCA. It starts ICA near its goal wherever local sources dominate.
-    `scales` brings channels of different units to a common size first.
+    It is turned as close to the channels as can be, so at full rank it is ZCA. That starts ICA
+    near its goal wherever local sources dominate.
     """
     rank = find_rank(covariance, rounding)
     size = min(n_components or rank, rank)

@@ -6,11 +6,14 @@ import numpy as np
 
 from farfield._types import Floats
 
+# One more than the parameters of two lines and their changepoint.
 FEWEST_FOR_CHANGEPOINT = 6
 
 
 @dataclass(frozen=True)
 class Changepoint:
+    """Two lines fitted to a curve, and the BIC of one line and of two."""
+
     index: int
     """The first value of the second section."""
     fitted: Floats
@@ -20,7 +23,7 @@ class Changepoint:
 
 
 def slope(x: Floats, y: Floats) -> float | None:
-    """By least squares. `None` without two different x."""
+    """Return the least-squares slope of y on x, or `None` without two different x."""
     if len(x) < 2 or np.ptp(x) == 0:
         return None
     centred = x - x.mean()
@@ -33,13 +36,16 @@ def _line(values: Floats) -> Floats:
 
 
 def _bic(values: Floats, fitted: Floats, n_parameters: int) -> float:
-    """Schwarz 1978, for normal residuals."""
+    """Compute the Bayesian information criterion for normal residuals (Schwarz 1978)."""
     variance = max(float(np.mean((values - fitted) ** 2)), 1e-20)
     return float(len(values) * np.log(variance) + n_parameters * np.log(len(values)))
 
 
 def find_changepoint(values: Floats) -> Changepoint:
-    """The split at which two separate lines fit best, each against the index and of two values."""
+    """Find the split of `values` (n,) at which two separate lines fit best.
+
+    Each line is fitted against the index, to at least two values.
+    """
     splits = range(2, len(values) - 1)
     fits = np.array([np.r_[_line(values[:k]), _line(values[k:])] for k in splits])
     best = int(np.sum((fits - values) ** 2, axis=1).argmin())

@@ -33,7 +33,7 @@ class AnatomyOptions(Given):
 
 @dataclass(frozen=True)
 class Anatomy:
-    """Positions are in metres, in `frame`."""
+    """A head's surfaces and segmentation. Positions are in metres, in `frame`."""
 
     frame: str
     to_frame: Mapping[str, Floats]
@@ -66,7 +66,7 @@ class Anatomy:
         return "cortex" if across and np.ptp(np.concatenate(across)) > HEMISPHERE_WIDTH else None
 
     def in_frame(self, frame: str) -> "Anatomy":
-        """The same anatomy in the frame of some contacts or sensors."""
+        """Move the anatomy into the frame of some contacts or sensors, or say what is missing."""
         affine, notes = self._transform(frame)
         back = np.linalg.inv(affine)
         return replace(
@@ -106,10 +106,27 @@ class Anatomy:
 
 
 def open_anatomy(path: Path, options: Mapping[str, Any], cache: Path) -> Anatomy:
+    """Read an anatomy, and bring all its parts into one frame.
+
+    Parameters
+    ----------
+    path : Path
+        A zipped FreeSurfer subject or DICOM MR series, a NIfTI or MGZ volume, or FreeSurfer,
+        GIFTI or BEM FIF surfaces.
+    options : mapping
+        The fields of `AnatomyOptions`.
+    cache : Path
+        A folder for what is unpacked.
+
+    Returns
+    -------
+    Anatomy
+        In metres, in the volume's frame or else in the surfaces'.
+    """
     given = parse_options(AnatomyOptions, options).frame or "unknown"
     found = read_files(path, cache)
     surfaces = assign_roles(found.surfaces)
-    volume = max(found.volumes, key=_worth, default=None)
+    volume = max(found.volumes, key=_rank, default=None)
     if volume is None and not surfaces.keys() - {"outer_skull", "scalp"}:
         raise InputError(
             "No brain volume, cortex or inner skull was found. Upload a zipped FreeSurfer "
@@ -138,8 +155,8 @@ def open_anatomy(path: Path, options: Mapping[str, Any], cache: Path) -> Anatomy
     return Anatomy(frame, to_frame, meshes, brain, affine, warnings=tuple(warnings))
 
 
-def _worth(volume: Volume) -> tuple[bool, bool, int]:
-    """FreeSurfer's labels, else the most labels, else a brain mask. The first wins a tie."""
+def _rank(volume: Volume) -> tuple[bool, bool, int]:
+    """Rank a volume: FreeSurfer's labels, else the most labels, else a brain mask."""
     brain = volume.brain
     if brain is None:
         return False, False, 0
@@ -153,6 +170,7 @@ def _common_affine(volumes: list[Volume]) -> Floats | None:
 
 
 def _links(found: Found, volume: Volume | None, world: str) -> list[tuple[str, str, Floats]]:
+    """List the transforms that the files state, each from one frame to another."""
     stated = [surface.surface_to_scanner for surface in found.surfaces]
     stated += [each.surface_to_scanner for each in (volume, *found.volumes) if each]
     links = [
@@ -164,6 +182,7 @@ def _links(found: Found, volume: Volume | None, world: str) -> list[tuple[str, s
 
 
 def _reachable(frame: str, links: list[tuple[str, str, Floats]]) -> dict[str, Floats]:
+    """Chain the links into a transform from `frame` to each frame that they reach."""
     to_frame: dict[str, Floats] = {frame: np.eye(4)}
     for start, end, affine in links * len(links):
         if start in to_frame:

@@ -6,6 +6,7 @@ from pathlib import PurePosixPath
 
 from farfield._errors import InputError, LimitError
 
+# Files without a usual name must each be read to learn what they are.
 _MOST_UNNAMED = 12
 _SUBJECT_FOLDERS = {"mri", "surf", "bem", "label", "stats", "scripts", "touch", "tmp", "trash"}
 _VOLUME = r"\.(mgz|mgh|nii)(\.gz)?"
@@ -37,7 +38,10 @@ _CANDIDATE = re.compile(rf"(.*({_VOLUME}|{_FIF}|\.gii(\.gz)?|\.surf|\.white|\.pi
 
 
 def choose(names: Sequence[str], with_image: bool = False) -> list[tuple[str, str | None]]:
-    """The members to read, best first, each with the part that its lower-case name suggests."""
+    """Choose the members to read, best first, each with the part that its name suggests.
+
+    `names` are in lower case.
+    """
     paths = _one_subject({name: PurePosixPath(name) for name in names})
     chosen: list[tuple[str, str | None]] = []
     for part, patterns in _NAMES.items():
@@ -68,7 +72,7 @@ def choose(names: Sequence[str], with_image: bool = False) -> list[tuple[str, st
 
 
 def _matching(pattern: str, paths: dict[str, PurePosixPath]) -> list[str]:
-    """The least nested members of that name, or else of that name after a prefix."""
+    """Find the least nested members of that name, or else of that name after a prefix."""
     for prefix in ("", r".*[-_ ]"):
         found = [name for name, path in paths.items() if re.fullmatch(prefix + pattern, path.name)]
         if found:
@@ -83,7 +87,7 @@ def _subject(path: PurePosixPath) -> tuple[str, ...] | None:
 
 
 def _one_subject(paths: dict[str, PurePosixPath]) -> dict[str, PurePosixPath]:
-    """A subjects folder also holds FreeSurfer's templates, which are not the patient."""
+    """Keep the one subject of a subjects folder, without FreeSurfer's templates."""
     own = {
         name: path
         for name, path in paths.items()

@@ -44,6 +44,8 @@ from farfield.io.recordings._fif_tags import is_fif, outline_fif
 
 @dataclass
 class Found:
+    """The volumes, surfaces and transforms that an upload holds."""
+
     volumes: list[Volume] = field(default_factory=list)
     surfaces: list[Surface] = field(default_factory=list)
     scanner_to_mni: Floats | None = None
@@ -51,7 +53,10 @@ class Found:
 
 
 def read_files(path: Path, cache: Path, with_image: bool = False) -> Found:
-    """`with_image` also reads a T1 that tells an analysis nothing more."""
+    """Read the parts of an anatomy from one file or a zip.
+
+    `with_image` also reads a T1 that tells an analysis nothing more.
+    """
     if not is_zip(read_head(path)):
         return _read_all([(path, None)], cache)
     archive = Archive(path, cache)
@@ -122,7 +127,7 @@ def _read_fif(path: Path, part: str | None, found: Found) -> None:
 
 
 def read_talairach(raw: bytes) -> Floats:
-    """The linear transform of a MINC `.xfm` file, for positions in metres."""
+    """Parse the linear transform of a MINC `.xfm` file, for positions in metres."""
     text = re.sub(r"%.*", "", decode_file(raw, None))
     matrices = re.findall(r"Linear_Transform\s*=([^;]*);", text, re.IGNORECASE)
     numbers = [to_number(word) for word in matrices[0].split()] if len(matrices) == 1 else []

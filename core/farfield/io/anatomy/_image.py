@@ -25,7 +25,7 @@ class Image:
 
 
 def read_image(path: Path, options: Mapping[str, Any], cache: Path, frame: str) -> Image | None:
-    """The first volume of intensities that is in `frame`, the anatomy's own."""
+    """Read the first volume of intensities that is in `frame`, the anatomy's own."""
     for volume in read_files(path, cache, with_image=True).volumes:
         is_named = volume.brain is not None and bool(volume.brain.names)
         if frame in (volume.frame, options.get("frame")) and not is_named:

@@ -9,6 +9,7 @@ from nibabel.affines import apply_affine
 from farfield._types import Bools, Floats, Ints
 
 TO_METRES = np.diag([1e-3, 1e-3, 1e-3, 1])
+# A position is named after a grey structure within this distance.
 _NEAR = 0.003
 
 
@@ -21,17 +22,17 @@ class Mesh:
         return Mesh(apply_affine(affine, self.vertices), self.triangles)
 
     def volume(self) -> float:
-        """What the mesh encloses. Negative when its triangles face inwards."""
+        """Compute the enclosed volume in m³. It is negative when the triangles face inwards."""
         centred = self.vertices - self.vertices.mean(axis=0)
         return float(np.linalg.det(centred[self.triangles]).sum() / 6)
 
     def areas(self) -> Floats:
-        """(triangles, 3): each triangle's area, as a vector along its normal."""
+        """Compute each triangle's area as a vector along its normal: (triangles, 3)."""
         a, b, c = self.vertices[self.triangles].transpose(1, 0, 2)
         return np.cross(b - a, c - a) / 2
 
     def normals(self) -> Floats:
-        """Outward unit normals at the vertices; zero at one that no triangle uses."""
+        """Compute outward unit normals at the vertices; zero at one that no triangle uses."""
         summed = np.zeros_like(self.vertices)
         np.add.at(summed, self.triangles, self.areas()[:, None] * np.sign(self.volume()))
         return summed / np.maximum(np.linalg.norm(summed, axis=1, keepdims=True), 1e-30)
@@ -52,6 +53,7 @@ class Segmentation:
         return replace(self, affine=affine @ self.affine)
 
     def at(self, points: Floats) -> Ints:
+        """Look up the labels at (..., 3) positions; 0 outside the volume."""
         index = np.rint(apply_affine(np.linalg.inv(self.affine), points)).astype(int)
         within = np.all((index >= 0) & (index < self.labels.shape), axis=-1)
         found = self.labels[tuple(np.moveaxis(index * within[..., None], -1, 0))]
@@ -61,7 +63,7 @@ class Segmentation:
         return np.isin(self.at(points), self.deep)
 
     def name(self, point: Floats) -> str | None:
-        """The nearest grey structure within 3 mm, for sources are grey; else what is there."""
+        """Name the nearest grey structure within 3 mm, for sources are grey; else what is there."""
         steps = np.mgrid[-3:4, -3:4, -3:4].reshape(3, -1).T * _NEAR / 3
         lengths = np.linalg.norm(steps, axis=1)
         order = np.argsort(lengths, kind="stable")
@@ -69,7 +71,7 @@ class Segmentation:
         return self.names.get(int(found[np.isin(found, self.grey).argmax()]))
 
     def outline(self) -> Floats:
-        """The positions of the first and last labelled voxel of every row, along each axis."""
+        """List the positions of the first and last labelled voxel of every row, on each axis."""
         ends = []
         for axis in range(3):
             mask = np.moveaxis(self.labels > 0, axis, -1)

@@ -9,11 +9,20 @@ from farfield.io.anatomy._parts import Mesh, Segmentation
 from farfield.io.anatomy._surfaces import LAYERS, Surface, is_folded
 
 HEMISPHERE_WIDTH = 0.09
+"""In metres, like the lengths below. A wider cortex holds both hemispheres."""
+# Two cortices whose centres are nearer than this, from left to right, are of one hemisphere.
+_HEMISPHERES_APART = 0.025
+# An inner skull has a volume in this range, and its shortest side is this share of its longest.
 _SKULL_LITRES = (0.3, 2.4)
+_SKULL_ROUNDNESS = 0.55
+# The share of the cortex inside the brain volume below which they are refused, and warned of.
+_REFUSED_OVERLAP, _WARNED_OVERLAP = 0.6, 0.95
+# No more than this share of the brain may lie this far outside the skull's bounding box.
+_MOST_OUTSIDE, _OUTSIDE = 0.1, 0.005
 
 
 def assign_roles(surfaces: Sequence[Surface]) -> dict[str, Surface]:
-    """The first surface of each role. A role that a file states goes before one from shape."""
+    """Pick the first surface of each role. A role that a file states goes before one from shape."""
     roles: dict[str, Surface] = {}
     for surface in surfaces:
         if surface.role:
@@ -32,7 +41,8 @@ def _cortices(folded: list[Surface]) -> dict[str, Surface]:
     if len(folded) <= 1:
         return {_side(surface): surface for surface in folded}
     left, right, *rest = sorted(folded, key=lambda surface: surface.mesh.vertices[:, 0].mean())
-    if rest or right.mesh.vertices[:, 0].mean() - left.mesh.vertices[:, 0].mean() < 0.025:
+    apart = right.mesh.vertices[:, 0].mean() - left.mesh.vertices[:, 0].mean()
+    if rest or apart < _HEMISPHERES_APART:
         raise InputError(
             "The zip holds several cortical surfaces of one hemisphere. "
             "Name the ones to use lh.white and rh.white, or leave the others out."
@@ -50,7 +60,7 @@ def _side(surface: Surface) -> str:
 def _is_skull(mesh: Mesh) -> bool:
     sides = np.ptp(mesh.vertices, axis=0)
     sized = _SKULL_LITRES[0] <= abs(mesh.volume()) * 1e3 <= _SKULL_LITRES[1]
-    return bool(sized and sides.min() > 0.55 * sides.max())
+    return bool(sized and sides.min() > _SKULL_ROUNDNESS * sides.max())
 
 
 def _layers(smooth: list[Surface]) -> dict[str, Surface]:
@@ -71,9 +81,9 @@ def check_agreement(meshes: Mapping[str, Mesh], brain: Segmentation | None) -> l
     cortex = [mesh.vertices for role, mesh in meshes.items() if role not in LAYERS]
     if brain is not None and cortex:
         share = np.mean(brain.at(np.concatenate(cortex)) > 0)
-        if share < 0.6:
+        if share < _REFUSED_OVERLAP:
             raise _apart("cortex", "brain volume")
-        if share < 0.95:
+        if share < _WARNED_OVERLAP:
             warnings.append(
                 f"{1 - share:.0%} of the cortex lies outside the brain volume. "
                 "Check that they are one patient's, and in one frame."
@@ -81,8 +91,8 @@ def check_agreement(meshes: Mapping[str, Mesh], brain: Segmentation | None) -> l
     content = np.concatenate(cortex) if cortex else None if brain is None else brain.outline()
     if content is not None and "inner_skull" in meshes:
         skull = meshes["inner_skull"].vertices
-        beyond = (content < skull.min(axis=0) - 0.005) | (content > skull.max(axis=0) + 0.005)
-        if beyond.any(axis=1).mean() > 0.1:
+        beyond = (content < skull.min(axis=0) - _OUTSIDE) | (content > skull.max(axis=0) + _OUTSIDE)
+        if beyond.any(axis=1).mean() > _MOST_OUTSIDE:
             raise _apart("brain", "inner skull")
     if brain is not None and brain.names and not brain.grey:
         warnings.append("The segmentation's numbers are not FreeSurfer's, so they have no names.")

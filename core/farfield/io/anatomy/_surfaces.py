@@ -24,6 +24,8 @@ _BEM_ROLES = {
     FIFF.FIFFV_BEM_SURF_ID_HEAD: "scalp",
 }
 _CONFORMED_AXES = np.array([[-1.0, 0, 0], [0, 0, 1], [0, -1, 0]])
+# In metres. A surface outside this range is in another unit, or is no part of a head.
+_NARROWEST, _WIDEST = 0.04, 0.5
 _FOLDED = 1.35
 """A cortex has over this many times its convex hull's area; a skull has about as much."""
 
@@ -38,14 +40,14 @@ class Surface:
 
 
 def _mesh(vertices: Floats, triangles: Ints) -> Mesh:
-    """Takes vertices in metres."""
+    """Check vertices, in metres, and triangles, and make a mesh of them."""
     _limits.SURFACE_VERTICES.check(max(len(vertices), len(triangles) // 3), "A surface has")
     shaped = vertices.shape[1:] == triangles.shape[1:] == (3,) and len(triangles) >= 4
     linked = shaped and triangles.min() >= 0 and triangles.max() < len(vertices)
     if not linked or not np.isfinite(vertices).all():
         raise InputError("A surface's vertices or triangles are damaged. Export it again.")
     width = np.ptp(vertices, axis=0).max()
-    if not 0.04 <= width <= 0.5:
+    if not _NARROWEST <= width <= _WIDEST:
         raise InputError(
             f"A surface is {width * 1e3:.3g} mm across, which fits no head. "
             "Export the cortex, skull or scalp in millimetres."
@@ -54,7 +56,7 @@ def _mesh(vertices: Floats, triangles: Ints) -> Mesh:
 
 
 def _surface_to_scanner(axes: Floats, centre_mm: Floats) -> Floats:
-    """From the direction cosines (as columns) and the centre of the volume behind a surface."""
+    """Make the transform from a volume's direction cosines (as columns) and its centre."""
     affine = np.eye(4)
     affine[:3, :3], affine[:3, 3] = axes @ _CONFORMED_AXES.T, centre_mm / 1e3
     if not np.isfinite(affine).all() or abs(abs(np.linalg.det(affine)) - 1) > 0.01:
@@ -63,7 +65,7 @@ def _surface_to_scanner(axes: Floats, centre_mm: Floats) -> Floats:
 
 
 def read_freesurfer(raw: bytes) -> Surface:
-    """nibabel drops the footer of a surface that is in scanner RAS, so this reads the bytes."""
+    """Parse a FreeSurfer surface. nibabel would drop the footer of one in scanner RAS."""
     start = raw.index(b"\n", raw.index(b"\n") + 1) + 1
     points, faces = struct.unpack_from(">II", raw, start)
     vertices = np.frombuffer(raw, ">f4", 3 * points, start + 8).reshape(-1, 3)
@@ -79,7 +81,7 @@ def read_freesurfer(raw: bytes) -> Surface:
 
 
 def read_gifti(raw: bytes) -> list[Surface]:
-    """Nothing, for a file that holds values and no surface."""
+    """Parse a GIFTI surface. A file of values, or of an inflated surface, gives none."""
     if b"ExternalFileBinary" in raw or b"<!ENTITY" in raw:
         raise InputError("A GIFTI file refers to other files. Save it with its data inside.")
     sizes = re.findall(rb"Dim0\s*=\s*[\"']\s*(\d+)", raw)
@@ -102,6 +104,7 @@ def read_gifti(raw: bytes) -> list[Surface]:
 
 
 def read_bem(path: Path) -> list[Surface]:
+    """Read the surfaces of a BEM FIF."""
     return [
         Surface(
             _mesh(found["rr"], found["tris"]),
@@ -113,6 +116,7 @@ def read_bem(path: Path) -> list[Surface]:
 
 
 def read_head_to_surface(path: Path) -> Floats | None:
+    """Read the head-to-MRI transform of a -trans.fif, whichever way it is stored."""
     for found in mne.read_trans(path, return_all=True, verbose="error"):
         ends = found["from"], found["to"]
         if set(ends) == {FIFF.FIFFV_COORD_HEAD, FIFF.FIFFV_COORD_MRI}:

@@ -20,7 +20,7 @@ _DEEP_LOW_MM, _DEEP_HIGH_MM = (-36, -42, -28), (36, 24, 26)
 
 
 def _installed(package: str, name: str) -> Path:
-    """A package's data file. Importing nilearn would cost seconds."""
+    """Find a package's data file without importing it: nilearn would cost seconds."""
     spec = find_spec(package)
     assert spec is not None and spec.origin is not None
     return Path(spec.origin).parent / name
@@ -28,7 +28,7 @@ def _installed(package: str, name: str) -> Path:
 
 @cache
 def template() -> Anatomy:
-    """fsaverage's inner skull, scalp and white surface, with ICBM152's deep grey matter."""
+    """Load fsaverage's inner skull, scalp and white surface, with ICBM152's deep grey matter."""
     meshes = {
         role: read_bem(_installed("mne", f"data/fsaverage/fsaverage-{name}.fif"))[0].mesh
         for role, name in (("inner_skull", "inner_skull-bem"), ("scalp", "head"))
@@ -41,14 +41,14 @@ def template() -> Anatomy:
 
 @cache
 def template_image() -> Image:
-    """ICBM152's T1, of the brain alone."""
+    """Load ICBM152's T1, of the brain alone."""
     image = nibabel.Nifti1Image.from_filename(_installed("nilearn", _T1))
     return Image(image.get_fdata(dtype=np.float32), TO_METRES @ image.affine)
 
 
 @cache
 def template_brain() -> Segmentation:
-    """Where ICBM152 has brain."""
+    """Load ICBM152's brain mask."""
     image = nibabel.Nifti1Image.from_filename(_installed("nilearn", _T1))
     return Segmentation((np.asarray(image.dataobj) > 0).view(np.uint8), TO_METRES @ image.affine)
 

@@ -21,11 +21,15 @@ from farfield._types import Bools, Floats, Ints
 from farfield.io import _limits
 from farfield.io.anatomy._parts import TO_METRES, Segmentation
 
+# A smaller mask is a part of a brain, and a larger one is a head.
 _BRAIN_LITRES = (0.25, 2.6)
 # FreeSurfer's numbers: cerebellar cortex, thalamus, basal ganglia, brain stem, hippocampus,
 # amygdala, accumbens and ventral diencephalon.
 _DEEP = (8, 9, 10, 11, 12, 13, 16, 17, 18, 26, 28, 47, 48, 49, 50, 51, 52, 53, 54, 58, 60)
+# FreeSurfer's numbers for the tissues around the brain.
 _OUTSIDE_BRAIN = (*range(118, 136), *range(142, 149), 165, 258, 259, *range(902, 931))
+# In a segmentation, more than this share of the voxels equal their neighbour.
+_LABEL_UNIFORMITY = 0.6
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,7 @@ class Volume:
 
 
 def image_class(head: bytes) -> Any:
-    """The nibabel class for a file that starts with these bytes, or `None`."""
+    """Return the nibabel class for a file that starts with these bytes, or `None`."""
     if head[344:348] == b"n+1\0":
         return nibabel.Nifti1Image
     if head[4:8] == b"n+2\0":
@@ -54,7 +58,7 @@ def image_class(head: bytes) -> Any:
 
 
 def _read(path: Path, kind: Any, zipped: bool) -> tuple[Floats, Floats, str]:
-    """The values, their affine in millimetres, and its frame."""
+    """Read the values, their affine in millimetres, and its frame."""
     with (gzip.open if zipped else open)(path, "rb") as file:
         header = _header(kind, file.read(540))
         shape = tuple(int(size) for size in header.get_data_shape())
@@ -66,6 +70,7 @@ def _read(path: Path, kind: Any, zipped: bool) -> tuple[Floats, Floats, str]:
 
 
 def read_volume(path: Path, kind: Any, zipped: bool) -> Volume:
+    """Read a volume with the class that `image_class` gave, and find the brain in it."""
     values, affine, frame = _read(path, kind, zipped)
     conformed = len(set(values.shape)) == 1 and aff2axcodes(affine) == ("L", "I", "A")
     to_scanner = None
@@ -77,7 +82,7 @@ def read_volume(path: Path, kind: Any, zipped: bool) -> Volume:
 
 
 def _header(kind: Any, head: bytes) -> Any:
-    """Only the fixed fields: extensions and footers, where names are kept, are never read."""
+    """Parse only the fixed fields: extensions and footers, where names are kept, are not read."""
     size = kind.header_class.template_dtype.itemsize
     if kind is not nibabel.MGHImage:
         return kind.header_class(head[:size], check=False)
@@ -131,11 +136,11 @@ def is_whole_brain(brain: Segmentation) -> bool:
 
 
 def are_labels(values: Floats, filled: Bools) -> bool:
-    """Labels are whole numbers that mostly equal their neighbours; intensities do not."""
+    """Whether the values are labels: whole numbers that mostly equal their neighbours."""
     inside = values[filled].astype(float)
     if inside.max() >= 2**31 or np.abs(inside - np.rint(inside)).max() > 1e-3:
         return False
-    return bool(np.mean((values[1:] == values[:-1])[filled[1:]]) > 0.6)
+    return bool(np.mean((values[1:] == values[:-1])[filled[1:]]) > _LABEL_UNIFORMITY)
 
 
 @cache
@@ -144,7 +149,7 @@ def _freesurfer_names() -> dict[int, str]:
 
 
 def _named(labels: Ints, affine: Floats) -> Segmentation:
-    """FreeSurfer's names where the numbering is FreeSurfer's; any other keeps its numbers."""
+    """Name the labels if their numbering is FreeSurfer's; any other keeps its numbers."""
     numbers = set(np.unique(labels).tolist()) - {0}
     # An atlas numbered 1, 2, 3… has the first numbers too, but also the second, which are unused.
     if len(numbers & {10, 17, 49, 53}) < 3 or len(numbers & {21, 22, 33, 35, 37, 38}) > 1:
@@ -159,6 +164,7 @@ def _named(labels: Ints, affine: Floats) -> Segmentation:
 
 
 def _check_sides(found: Segmentation) -> None:
+    """Refuse a segmentation whose left thalamus and hippocampus lie on the right."""
     left, right = (np.argwhere(np.isin(found.labels, side)) for side in ((10, 17), (49, 53)))
     if (found.affine[:3, :3] @ (right.mean(axis=0) - left.mean(axis=0)))[0] < 0:
         raise InputError(

@@ -28,7 +28,10 @@ _LIBRARIES = ("pydicom", "pynetdicom", "highdicom")
 
 
 def is_dicom(head: bytes) -> bool:
-    """Some exports have no preamble, and begin with an early tag of group 2 or 8."""
+    """Whether a file that starts with these bytes is DICOM.
+
+    Some exports have no preamble, and begin with an early tag of group 2 or 8.
+    """
     is_bare = head[:2] in (b"\x02\0", b"\x08\0") and head[3:4] == b"\0" and head[2] <= 0x16
     return head[128:132] == b"DICM" or is_bare
 
@@ -41,12 +44,12 @@ def can_decode(syntax: uid.UID) -> bool:
 
 
 def image_syntaxes() -> list[uid.UID]:
-    """The transfer syntaxes to offer a peer, best first. None makes it compress with loss."""
+    """List the transfer syntaxes to offer a peer, best first. All are lossless."""
     return [*PLAIN_SYNTAXES, *filter(can_decode, _LOSSLESS_SYNTAXES)]
 
 
 def silence() -> None:
-    """The DICOM libraries log and warn with the values of a header."""
+    """Silence the DICOM libraries, which log and warn with the values of a header."""
     for name in _LIBRARIES:
         logger = logging.getLogger(name)
         logger.handlers, logger.propagate = [logging.NullHandler()], False
@@ -64,14 +67,14 @@ def read_dataset(path: Path, pixels: bool = True) -> Dataset:
 
 
 def class_of(path: Path) -> str | None:
-    """The SOP class, from the file's first attributes alone."""
+    """Read the SOP class from the file's first attributes alone."""
     last = Tag("SOPClassUID")
     with decoding("DICOM file"), path.open("rb") as file:
         return read_partial(file, lambda tag, *_: tag > last, force=True).get("SOPClassUID")
 
 
 def values_of(dataset: Dataset, keyword: str) -> list[Any]:
-    """An attribute's values, be there none, one or several."""
+    """List an attribute's values, be there none, one or several."""
     value = dataset.get(keyword)
     if isinstance(value, MultiValue | list):
         return list(value)
@@ -83,5 +86,5 @@ def number_of(dataset: Dataset, keyword: str, default: float) -> float:
 
 
 def first_item(dataset: Dataset, keyword: str) -> Dataset:
-    """A sequence's first item, or an empty one."""
+    """Return a sequence's first item, or an empty one."""
     return next(iter(dataset.get(keyword) or ()), Dataset())

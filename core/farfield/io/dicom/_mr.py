@@ -37,7 +37,7 @@ class MrSeries:
     """One for each file, in the order of the slices. They hold identity."""
 
     def write_nifti(self, path: Path) -> Path:
-        """Only voxels and their places, gzipped. One series always gives the same bytes."""
+        """Write voxels and affine alone, gzipped. One series always gives the same bytes."""
         image = nibabel.Nifti1Image(self.values, self.affine)
         image.set_sform(self.affine, "scanner")
         image.header.set_xyzt_units("mm")
@@ -55,7 +55,10 @@ def read_series(paths: Sequence[Path]) -> MrSeries:
 
 
 def _images(paths: Sequence[Path]) -> list[tuple[Path, Dataset]]:
-    """An export also holds a DICOMDIR and reports, and may hold one image twice."""
+    """Keep the MR images among the files, which must be one decodable series.
+
+    An export also holds a DICOMDIR and reports, and may hold one image twice.
+    """
     images = {}
     for path in paths:
         header = read_dataset(path, pixels=False)

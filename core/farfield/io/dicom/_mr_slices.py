@@ -11,7 +11,9 @@ from farfield._types import Floats
 from farfield.io import _limits
 from farfield.io.dicom._dicom import first_item, number_of, values_of
 
+# Along each axis, as for a NIfTI volume.
 _FEWEST_SLICES = 8
+# Two slices nearer than this are duplicates.
 _SAME_PLACE_MM = 0.02
 # Headers round positions, by up to this share of the distance between slices.
 _SLACK = 0.15
@@ -35,6 +37,7 @@ class Slice:
 
 
 def slices_of(header: Dataset, instance: int) -> list[Slice]:
+    """List the slices of a classic or enhanced MR image, which is file number `instance`."""
     if kinds := {"LOCALIZER", "MOSAIC"} & set(values_of(header, "ImageType")):
         raise InputError(f"The series holds a {min(kinds).lower()} image. {_ONE_VOLUME}.")
     if number_of(header, "SamplesPerPixel", 1) != 1:
@@ -86,7 +89,7 @@ def _unplaced() -> InputError:
 
 
 def stack(slices: Sequence[Slice]) -> tuple[list[Slice], Floats]:
-    """The slices in order along their normal, and the affine from column, row and slice."""
+    """Sort slices along their normal, and compute the affine from column, row and slice."""
     _require_alike(slices)
     first = slices[0]
     normal = np.cross(*first.steps)
@@ -125,6 +128,7 @@ def _require_alike(slices: Sequence[Slice]) -> None:
 
 
 def _require_whole(gaps: Floats) -> None:
+    """Refuse duplicate and missing slices, judged from the gaps between them in millimetres."""
     if repeated := int((gaps < _SAME_PLACE_MM).sum()):
         raise InputError(
             f"The series has duplicate slices: {repeated} lie where another does, as with several "

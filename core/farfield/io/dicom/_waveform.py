@@ -38,6 +38,7 @@ _BAD_STATUSES = {"DISCONNECTED", "INVALID", "TEST DATA"}
 
 
 def read_waveform(path: Path, cache: Path) -> Recording:
+    """Open a DICOM EEG. Its samples are mapped from copies in `cache`."""
     with decoding("DICOM EEG"):
         header = _unpacked(path, cache)
         _limits.SEGMENTS.check(len(header.WaveformSequence), "The recording has")
@@ -78,7 +79,7 @@ def read_waveform(path: Path, cache: Path) -> Recording:
 
 
 def _unpacked(path: Path, cache: Path) -> Dataset:
-    """The header. pydicom loads an object whole, so the samples are moved once to the cache."""
+    """Return the header, and move the samples once to the cache: pydicom loads them whole."""
     target = derived_from(path, cache, "waveform")
     if not target.exists():
         copy = bare_copy(read_dataset(path))
@@ -90,7 +91,7 @@ def _unpacked(path: Path, cache: Path) -> Dataset:
 
 
 def _simultaneous(tracks: Sequence[Track]) -> tuple[Track, list[Track], list[str]]:
-    """The track with most of the EEG, all that were recorded throughout it, and warnings."""
+    """Return the track with most of the EEG, all those recorded throughout it, and warnings."""
 
     def worth(track: Track) -> tuple[int, int]:
         brain = sum(channel.type in ELECTRIC for channel in _channels([track])[0])

@@ -26,7 +26,10 @@ _KEPT = {
 
 
 def bare_copy(dataset: Dataset) -> Dataset:
-    """Each annotation becomes one `SEGMENT`, in seconds from the first sample of any group."""
+    """Copy a DICOM EEG without its identity.
+
+    Each annotation becomes one `SEGMENT`, in seconds from the first sample of any group.
+    """
     if dataset.get("SOPClassUID") not in EEG_CLASSES:
         raise InputError(
             "This DICOM object is not a scalp EEG waveform. An MR series is uploaded as an anatomy."
@@ -90,7 +93,10 @@ def _label(item: Dataset) -> str:
 
 
 def _times(item: Dataset, dataset: Dataset, origin: float) -> list[float]:
-    """In seconds, on the clock of the groups' offsets. A note on the whole recording has none."""
+    """Return an annotation's times in seconds, on the clock of the groups' offsets.
+
+    A note on the whole recording has none.
+    """
     if positions := values_of(item, "ReferencedSamplePositions"):
         number = int(number_of(item, "ReferencedWaveformChannels", 1))
         group = dataset.WaveformSequence[max(number, 1) - 1]

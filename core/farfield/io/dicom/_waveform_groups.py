@@ -98,7 +98,7 @@ def _lead(channel: Dataset) -> Lead:
 
 
 def _reference(channel: Dataset) -> list[str]:
-    """The modifier "differential signal" is followed by the lead that is subtracted."""
+    """Find the lead that is subtracted, which follows the modifier "differential signal"."""
     modifiers = channel.get("ChannelSourceModifiersSequence") or ()
     codes = [modifier.get("CodeValue") for modifier in modifiers]
     following = modifiers[codes.index(_DIFFERENTIAL) + 1 :] if _DIFFERENTIAL in codes else ()
@@ -106,7 +106,10 @@ def _reference(channel: Dataset) -> list[str]:
 
 
 def tracks_of(groups: Sequence[Group]) -> list[Track]:
-    """Groups hold other channels of the same time, or the same channels of another time."""
+    """Sort multiplex groups into tracks.
+
+    Groups hold other channels of the same time, or the same channels of another time.
+    """
     tracks: list[Track] = []
     for group in sorted(groups, key=lambda group: group.start_s):
         slack = 0.5 / group.sfreq_hz
@@ -129,7 +132,7 @@ def span_of(run: Run) -> Segment:
 
 
 def run_over(track: Track, span: Segment) -> Run | None:
-    """The run that holds all of a span."""
+    """Find the run that holds all of a span."""
     slack = 0.5 / track[0][0].sfreq_hz
     for run in track:
         own = span_of(run)
@@ -139,7 +142,7 @@ def run_over(track: Track, span: Segment) -> Run | None:
 
 
 def samples_of(run: Run, column: int, first: int, stop: int) -> Floats:
-    """One channel in its own unit, counted from the run's first sample."""
+    """Read one channel in its own unit, counting from the run's first sample."""
     pieces = []
     for group in run:
         stored = group.stored[max(first, 0) : max(stop, 0), column]

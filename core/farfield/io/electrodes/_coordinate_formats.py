@@ -33,6 +33,7 @@ _FCSV_COLUMNS = "id,x,y,z,ow,ox,oy,oz,vis,sel,lock,label,desc,associatedNodeID"
 
 
 def parse_coordinates(text: str, frame: str | None) -> Listed:
+    """Parse the text of any coordinate file. `frame` chooses among a table's sets of columns."""
     if text.lstrip().startswith("{"):
         return _slicer_json(text)
     if re.search(
@@ -68,7 +69,7 @@ def _objects(value: object) -> list[dict[str, Any]]:
 
 
 def _slicer_json(text: str) -> Listed:
-    """Point lists are read. Lines and curves, which mark trajectories, only if there is none."""
+    """Parse Slicer's point lists, or else its lines and curves, which mark trajectories."""
     markups = _objects(parse_json(text, "file").get("markups"))
     if not markups:
         raise InputError("This JSON file is not a 3D Slicer markups file. Send a table instead.")
@@ -102,7 +103,7 @@ def _slicer_csv(text: str) -> Listed:
 
 
 def _gardel(text: str, start: int) -> Listed:
-    """Shaft, number, and MATLAB's voxel indices, up to the next block."""
+    """Parse GARDEL's rows of shaft, number and MATLAB's voxel indices, up to the next block."""
     block = re.split(r"(?m)^[#\s]{0,4}MRI_\w+", text[start:])[0]
     rows = split_rows("\n" * text.count("\n", 0, start) + block, CONTACTS)
     entries = (
@@ -145,7 +146,7 @@ def _elc(text: str) -> Listed:
 
 
 def _is_locs(rows: Sequence[Row]) -> bool:
-    """A running number, an angle, a radius within the head's disc, and a name."""
+    """Whether each row has a number, an angle, a radius within the head's disc, and a name."""
     cells = [" ".join(row.cells).split() for row in rows if not row.is_comment]
     return len(cells) > 1 and all(
         len(row) >= 4
@@ -158,7 +159,10 @@ def _is_locs(rows: Sequence[Row]) -> bool:
 
 
 def _locs(rows: Sequence[Row]) -> Listed:
-    """The angle turns from the nose to the right, and a radius of 0.5 is the ears' level."""
+    """Place EEGLAB's polar coordinates on a sphere.
+
+    The angle turns from the nose to the right, and a radius of 0.5 is the ears' level.
+    """
     entries = []
     for row in (row for row in rows if not row.is_comment):
         _, angle, radius, *name = " ".join(row.cells).split()

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from farfield._errors import InputError
 from farfield.io._names import listing
-from farfield.io._tables import Row, heading, is_missing
+from farfield.io._tables import TITLE_LINES, Row, heading, is_missing
 from farfield.io._text import to_number
 
 Point = tuple[float, float, float]
@@ -57,8 +57,8 @@ class _Columns:
 
 
 def read_coordinate_table(rows: Sequence[Row], frame: str | None) -> Listed:
-    """`frame` chooses between several sets of coordinates."""
-    for k, row in enumerate(rows[:200]):
+    """Read names and coordinates from rows. `frame` chooses among several sets of columns."""
+    for k, row in enumerate(rows[:TITLE_LINES]):
         if found := _axis_columns(row):
             columns, warnings = _choose(found, frame)
             if columns.letters == "xyz" and _says_lps(rows[:k]):
@@ -67,7 +67,7 @@ def read_coordinate_table(rows: Sequence[Row], frame: str | None) -> Listed:
             entries = _entries([_realigned(r, row, columns) for r in body], row, columns)
             return Listed(entries, columns.unit, columns.frame, warnings)
     first = next((k for k, row in enumerate(rows) if _shape(row) and not row.is_comment), 0)
-    return _headless([row for row in rows if not row.is_comment], _says_lps(rows[:first]))
+    return _without_header([row for row in rows if not row.is_comment], _says_lps(rows[:first]))
 
 
 def _says_lps(preamble: Sequence[Row]) -> bool:
@@ -81,7 +81,7 @@ def _says_lps(preamble: Sequence[Row]) -> bool:
 
 
 def _axis_columns(row: Row) -> list[_Columns]:
-    """Each set of three columns whose titles differ only in the axis, such as `MNI x (mm)`."""
+    """Find each set of three columns whose titles differ only in the axis, as `MNI x (mm)`."""
     found = []
     titles = [re.sub(r"^(mni|vox|pos|coord|loc)([xyz])$", r"\1 \2", heading(c)) for c in row.cells]
     for letters, sign in _AXES:
@@ -163,7 +163,7 @@ def _entries(body: Sequence[Row], header: Row, columns: _Columns) -> tuple[Entry
 
 
 def _name_columns(rows: Sequence[Row], header: Row, columns: _Columns) -> tuple[int, ...]:
-    """The column of names, or those of the shaft and the number."""
+    """Find the column of names, or those of the shaft and the number."""
     titles = [heading(cell) for cell in header.cells]
     width = max((len(row.cells) for row in rows), default=0)
     free = [column for column in range(max(width, len(titles))) if column not in columns.axes]
@@ -213,8 +213,11 @@ def _entry(row: Row, name: str, columns: _Columns) -> Entry | None:
     )
 
 
-def _headless(rows: Sequence[Row], is_lps: bool) -> Listed:
-    """A name and three numbers in each row. A whole number after a bare shaft is its contact."""
+def _without_header(rows: Sequence[Row], is_lps: bool) -> Listed:
+    """Read a table that has no header.
+
+    A name and three numbers in each row. A whole number after a bare shaft is its contact.
+    """
     shapes = [_shape(row) for row in rows]
     counts = Counter(shape[1] for shape in shapes if shape)
     if not counts or counts.total() < len(rows) / 4:
@@ -251,7 +254,7 @@ def _headless(rows: Sequence[Row], is_lps: bool) -> Listed:
 
 
 def _shape(row: Row) -> tuple[int, int] | None:
-    """Where a row's run of three or more numbers starts, and how many it has."""
+    """Find where a row's run of three or more numbers starts, and how many it has."""
     pattern = "".join("t" if to_number(cell) is None else "n" for cell in row.cells)
     run = re.search("n{3,}", pattern)
     if not run or not any(c and kind == "t" for c, kind in zip(row.cells, pattern, strict=True)):

@@ -22,12 +22,26 @@ _MM = {"mm": 1.0, "cm": 10.0, "m": 1000.0}
 _WORDS = {"mm": "millimetres", "cm": "centimetres", "m": "metres"}
 # Makers' pitches are 2 to 10 mm. The margin is for warped templates, and stays under tenfold.
 _PITCH_MM = (1.4, 13.0)
+# Like the pitch, a cap's radius spans under tenfold, so that only one unit fits.
 _HEAD_RADIUS_MM = (35.0, 150.0)
+# Contacts that span more than this are not in one head.
 _WIDEST_MM = 320.0
+# A stated unit is believed, with a warning, down to this pitch: dense grids have a small one.
+_FINEST_PITCH_MM = 0.3
+# In pitches: a contact's distance from its neighbour on the shaft, and that of a stray one.
+_NEIGHBOUR_FROM, _NEIGHBOUR_TO, _STRAY_FROM = 0.7, 1.4, 3
+_SAME_POINT_MM = 0.01
+# Voxel indices count from a corner of the volume. So their mean is above the first on each axis,
+# and farther than the second from zero, and none is above the third.
+_VOXEL_LEAST_MEAN, _VOXEL_DISTANCE, _VOXEL_LARGEST = 10, 130, 1100
 _FIDUCIALS = {"FIDNZ", "FIDT9", "FIDT10", "NAS", "NASION", "LPA", "RPA", "INION"}
 
 
 def locate_contacts(listed: Listed, options: ElectrodeOptions) -> Contacts:
+    """Check a file's rows, settle their unit and frame, and convert them to metres.
+
+    Rows that are no located contact, such as landmarks and placeholders, go to `left_out`.
+    """
     _limits.CONTACTS.check(len(listed.entries), "The file lists")
     entries, left_out = _usable(_corrected(listed.entries, options), options)
     entries = _without_conflicts(entries)
@@ -79,6 +93,7 @@ def _corrected(entries: Sequence[Entry], options: ElectrodeOptions) -> list[Entr
 
 
 def _usable(entries: list[Entry], options: ElectrodeOptions) -> tuple[list[Entry], list[LeftOut]]:
+    """Split the rows into located contacts, and the others with the reason for each."""
     excluded = {tidy(options.rename.get(name, name)) for name in options.exclude}
     sites = [parse_site(entry.name) for entry in entries]
     placed = {s: e.point for s, e in zip(sites, entries, strict=True) if e.point and any(e.point)}
@@ -89,7 +104,9 @@ def _usable(entries: list[Entry], options: ElectrodeOptions) -> tuple[list[Entry
     def in_a_shaft(site: Site, point: Sequence[float]) -> bool:
         near = (placed.get(Site(site.shaft, (site.number or 0) + k)) for k in (-1, 1))
         return any(
-            0.7 * step < np.linalg.norm(np.subtract(p, point)) < 1.4 * step for p in near if p
+            _NEIGHBOUR_FROM * step < np.linalg.norm(np.subtract(p, point)) < _NEIGHBOUR_TO * step
+            for p in near
+            if p
         )
 
     def fault(entry: Entry, site: Site) -> str | None:
@@ -121,7 +138,7 @@ def _usable(entries: list[Entry], options: ElectrodeOptions) -> tuple[list[Entry
 
 
 def _without_conflicts(entries: list[Entry]) -> list[Entry]:
-    """A row that is merely repeated counts once; one name at two positions is refused."""
+    """Drop repeated rows, and refuse one name at two positions."""
     named: dict[Site, list[Entry]] = defaultdict(list)
     for entry in entries:
         named[parse_site(entry.name)].append(entry)
@@ -137,7 +154,7 @@ def _without_conflicts(entries: list[Entry]) -> list[Entry]:
 def _check_apart(entries: Sequence[Entry], points_mm: Floats) -> None:
     if len(entries) > 1:
         distances, nearest = KDTree(points_mm).query(points_mm, 2)
-        for row in np.flatnonzero(distances[:, 1] < 0.01)[:1]:
+        for row in np.flatnonzero(distances[:, 1] < _SAME_POINT_MM)[:1]:
             one, other = entries[row], entries[next(k for k in nearest[row] if k != row)]
             raise InputError(
                 f"{one.name} (row {one.line}) and {other.name} (row {other.line}) are at the same "
@@ -146,7 +163,7 @@ def _check_apart(entries: Sequence[Entry], points_mm: Floats) -> None:
 
 
 def _strays(entries: Sequence[Entry], sites: Sequence[Site], points_mm: Floats) -> list[str]:
-    """A contact far from the rest of its shaft has a lost sign or a slipped digit."""
+    """Warn of contacts far from the rest of their shaft, as from a lost sign or a slipped digit."""
     strays, usual = [], pitch(sites, points_mm) or 0.0
     for rows in [] if cap_radius(sites, points_mm) else shaft_rows(sites):
         if len(rows) >= 4:
@@ -155,7 +172,7 @@ def _strays(entries: Sequence[Entry], sites: Sequence[Site], points_mm: Floats) 
             steps /= np.maximum(np.diff(numbers), 1)
             nearest = KDTree(points_mm[rows]).query(points_mm[rows], 2)[0][:, 1]
             own = np.minimum(np.append(steps, np.inf), np.insert(steps, 0, np.inf))
-            far = np.minimum(own, nearest) > max(3 * usual, _PITCH_MM[1])
+            far = np.minimum(own, nearest) > max(_STRAY_FROM * usual, _PITCH_MM[1])
             strays += [entries[row] for row in np.array(rows)[far]]
     names = listing(f"{entry.name} (row {entry.line})" for entry in strays)
     return [f"Far from the rest of the shaft, so check the position: {names}."] * bool(strays)
@@ -164,10 +181,14 @@ def _strays(entries: Sequence[Entry], sites: Sequence[Site], points_mm: Floats) 
 def _are_voxels(
     points: Floats, listed: Listed, options: ElectrodeOptions, warnings: list[str]
 ) -> bool:
-    """Indices count from a corner of the volume, so all are positive and far from zero."""
+    """Whether the coordinates are voxel indices, as stated or by their look."""
     centre = points.mean(0)
-    far = points.min() >= 0 and centre.min() > 10 and np.linalg.norm(centre) > 130
-    looks_so = far and points.max() < 1100
+    far = (
+        points.min() >= 0
+        and centre.min() > _VOXEL_LEAST_MEAN
+        and np.linalg.norm(centre) > _VOXEL_DISTANCE
+    )
+    looks_so = far and points.max() < _VOXEL_LARGEST
     if (options.unit or listed.unit) == "voxel":
         return True
     if looks_so and options.unit is None and listed.unit is None:
@@ -197,7 +218,7 @@ def _from_voxels(points: Floats, options: ElectrodeOptions) -> Floats:
 def _unit(
     sites: Sequence[Site], points: Floats, given: str | None, stated: str | None
 ) -> tuple[str, list[str]]:
-    """The unit in which the contacts have a real pitch, or the cap a head's radius."""
+    """Find the unit in which the contacts have a real pitch, or the cap a head's radius."""
     radius = cap_radius(sites, points)
     size = radius or pitch(sites, points)
     what, (low, high) = ("head radius", _HEAD_RADIUS_MM) if radius else ("contact pitch", _PITCH_MM)
@@ -214,7 +235,7 @@ def _unit(
         return claimed, []
     # Dense grids and sparse choices of contacts have an unusual pitch in their true unit.
     far_if_inferred = inferred is None or reach * _MM[inferred] > _WIDEST_MM
-    if claimed in fitting and size and far_if_inferred and size * _MM[claimed] > 0.3:
+    if claimed in fitting and size and far_if_inferred and size * _MM[claimed] > _FINEST_PITCH_MM:
         return claimed, [f"In {_WORDS[claimed]} {measure(claimed)}, which is unusual. Check them."]
     if given:
         mend = f"They fit unit={inferred}." if inferred else "Check the columns and the rows."

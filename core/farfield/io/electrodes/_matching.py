@@ -16,6 +16,9 @@ from farfield.io.recordings._recording import (
     Recording,
 )
 
+# Converters call every channel EEG, so the coordinates overrule that type even in a FIF.
+_CONVERTED_EEG = ("file", "eeg")
+# T3 to T6 of the 10-20 system, by their 10-10 names.
 _OLD_NAMES = {3: Site("T", 7), 4: Site("T", 8), 5: Site("P", 7), 6: Site("P", 8)}
 
 
@@ -60,11 +63,25 @@ class _Index:
 
 
 def _swap_prime(shaft: str) -> str:
-    """`AP` for `A'` and the reverse, as systems that forbid a prime write it."""
+    """Swap `A'` and `AP`, as systems that forbid a prime write it."""
     return shaft[:-1] + {"P": "'", "'": "P"}.get(shaft[-1], shaft[-1]) if len(shaft) > 1 else shaft
 
 
 def match_contacts(recording: Recording, contacts: Contacts | None) -> Matches:
+    """Match a recording's channels to located contacts by name, in any usual spelling.
+
+    Parameters
+    ----------
+    recording : Recording
+    contacts : Contacts or None
+        Without any, nothing is matched and the channels keep their types.
+
+    Returns
+    -------
+    Matches
+        Each channel's row in `contacts`, or two rows for a bipolar channel. A channel whose match
+        is in doubt is left unmatched, with the reason.
+    """
     types = {channel.name: channel.type for channel in recording.channels}
     if contacts is None:
         return Matches(types)
@@ -76,12 +93,14 @@ def match_contacts(recording: Recording, contacts: Contacts | None) -> Matches:
         for channel in recording.channels
         if (found := _contacts_of(channel, derivations[channel.name], index, on_scalp))
     }
-    doubts = _rivals(recording, rows, derivations, index)
-    doubts |= _namesakes(rows, on_scalp, index)
+    doubts = _conflicting_channels(recording, rows, derivations, index)
+    doubts |= _scalp_namesakes(rows, on_scalp, index)
     rows = {name: found for name, found in rows.items() if name not in doubts}
     for channel in recording.channels:
         located = index.types[rows[channel.name][0]] if channel.name in rows else None
-        if located and (channel.typed_by == "name" or (channel.typed_by, channel.type) == _DEFAULT):
+        if located and (
+            channel.typed_by == "name" or (channel.typed_by, channel.type) == _CONVERTED_EEG
+        ):
             types[channel.name] = located
     aliased = [name for name in rows if derivations[name].plus.folded.shaft in index.aliases]
     warnings = [f"The letter p was taken for a prime to match {listing(aliased)}."] * bool(aliased)
@@ -91,12 +110,8 @@ def match_contacts(recording: Recording, contacts: Contacts | None) -> Matches:
     return Matches(types, rows, doubts, tuple(warnings))
 
 
-# Converters call every channel EEG, so the coordinates overrule that type even in a FIF.
-_DEFAULT = ("file", "eeg")
-
-
 def _scalp_channels(recording: Recording, derivations: dict[str, Derivation]) -> set[str]:
-    """Channels with a scalp name, in a recording that plainly has scalp electrodes."""
+    """Find the channels with a scalp name, if the recording plainly has scalp electrodes."""
     guesses = guess_types(recording.names)
     names = {
         channel.name
@@ -125,10 +140,10 @@ def _contacts_of(
     return rows
 
 
-def _namesakes(
+def _scalp_namesakes(
     rows: dict[str, tuple[int, ...]], on_scalp: set[str], index: _Index
 ) -> dict[str, str]:
-    """Scalp electrodes named like contacts of a shaft that is otherwise not recorded."""
+    """Find scalp electrodes named like contacts of a shaft that is otherwise not recorded."""
     sizes = Counter(site.shaft for site in index.sites)
     recorded = Counter(index.sites[row].shaft for row in {r for rs in rows.values() for r in rs})
     return {
@@ -141,33 +156,36 @@ def _namesakes(
     }
 
 
-def _rivals(
+def _conflicting_channels(
     recording: Recording,
     rows: dict[str, tuple[int, ...]],
     derivations: dict[str, Derivation],
     index: _Index,
 ) -> dict[str, str]:
-    """Of the channels that claim one contact, the one that sits with the rest of the shaft wins."""
+    """Find the channels that lose a contact to another channel of the same name.
+
+    The one that sits with the rest of the shaft wins.
+    """
     claims = defaultdict(list)
     for name, found in rows.items():
         claims[found].append(name)
     order = {name: k for k, name in enumerate(recording.names)}
-    mates = defaultdict(list)
+    others = defaultdict(list)
     for found, names in claims.items():
         if len(names) == 1:
-            mates[index.sites[found[0]].shaft].append(names[0])
+            others[index.sites[found[0]].shaft].append(names[0])
 
     def merit(name: str) -> tuple[bool, bool, bool, bool]:
         channel, row = recording.channels[order[name]], rows[name][0]
-        shaft = mates[index.sites[row].shaft]
+        shaft = others[index.sites[row].shaft]
         run = {
             order[n] for found, ns in claims.items() for n in ns if _same_shaft(index, found, row)
         }
         return (
             channel.typed_by == "user",
             (channel.type in INTRACRANIAL) == (index.types[row] in INTRACRANIAL),
-            any(derivations[mate].prefix == derivations[name].prefix for mate in shaft),
-            bool(_run_around(order[name], run) & {order[mate] for mate in shaft}),
+            any(derivations[other].prefix == derivations[name].prefix for other in shaft),
+            bool(_run_around(order[name], run) & {order[other] for other in shaft}),
         )
 
     doubts: dict[str, str] = {}
@@ -185,7 +203,7 @@ def _same_shaft(index: _Index, found: tuple[int, ...], row: int) -> bool:
 
 
 def _run_around(place: int, places: set[int]) -> set[int]:
-    """The unbroken run of `places` that holds `place`."""
+    """Find the unbroken run of `places` that holds `place`."""
     low = high = place
     while low - 1 in places:
         low -= 1

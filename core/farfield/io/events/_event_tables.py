@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from farfield._errors import InputError
 from farfield.io._limits import EVENTS
-from farfield.io._tables import Row, heading, is_missing, split_rows
+from farfield.io._tables import TITLE_LINES, Row, heading, is_missing, split_rows
 from farfield.io._text import to_number
 from farfield.io.recordings._recording import Event, Recording
 
@@ -45,6 +45,7 @@ class Marks:
 
 
 def parse_events(text: str, unit: str | None) -> Marks:
+    """Parse the text of any event file. `unit` overrules the one that its header states."""
     if re.match(r"\s*Brain ?Vision.*Marker File", text[:200]):
         return Marks(tuple(brainvision_markers(text)), in_samples=True)
     # Under a lone title, a comma or a space is within the cell.
@@ -57,7 +58,7 @@ def parse_events(text: str, unit: str | None) -> Marks:
 
 
 def brainvision_markers(text: str) -> list[Event]:
-    """Markers with their onsets and lengths in samples, counted from 0."""
+    """Parse a .vmrk file, with onsets and lengths in samples, counted from 0."""
     events = []
     for kind, label, position, length in re.findall(
         r"(?m)^[ \t]*Mk\d+\s*=([^,\n]*),([^,\n]*),\s*(\d{1,15})\s*(?:,\s*(\d{0,15}))?", text
@@ -70,7 +71,7 @@ def brainvision_markers(text: str) -> list[Event]:
 
 
 def _column(row: Row, wanted: Sequence[str]) -> tuple[int | None, str | None]:
-    """The best column with one of these titles, and the unit that the title adds."""
+    """Find the best column with one of these titles, and the unit that the title adds."""
     titles = [heading(cell).replace(" in ", " ") for cell in row.cells]
     for title in wanted:
         for column, found in enumerate(titles):
@@ -81,7 +82,8 @@ def _column(row: Row, wanted: Sequence[str]) -> tuple[int | None, str | None]:
 
 
 def read_event_table(rows: Sequence[Row], unit: str | None) -> Marks:
-    for k, row in enumerate(rows[:200]):
+    """Read events from rows, under a header or else by the rows' shape."""
+    for k, row in enumerate(rows[:TITLE_LINES]):
         onset, stated = _column(row, _ONSETS)
         if onset is None:
             onset, stated = _column(row, _SAMPLES)[0], "sample"
@@ -89,7 +91,7 @@ def read_event_table(rows: Sequence[Row], unit: str | None) -> Marks:
         if onset is not None and all(_time(cell) is None for cell in row.cells):
             body = [later for later in rows[k + 1 :] if later.cells != row.cells]
             return _under_header(row, body, onset, unit or stated)
-    return _headless([row for row in rows if not row.is_comment], unit)
+    return _without_header([row for row in rows if not row.is_comment], unit)
 
 
 def _under_header(header: Row, body: Sequence[Row], onset: int, unit: str | None) -> Marks:
@@ -127,8 +129,8 @@ def _time(cell: str) -> float | None:
     return number if number is not None and abs(number) < 1e15 else None
 
 
-def _check_marks(rows: Sequence[Row], column: int) -> None:
-    """Beside 12.5, the comma of 1,200 may be either mark, and the same the other way round."""
+def _check_decimal_marks(rows: Sequence[Row], column: int) -> None:
+    """Refuse mixed decimal marks: beside 12.5, the comma of 1,200 may be either kind."""
     for mark, other in (",.", ".,"):
         doubtful = [r for r in rows if re.fullmatch(rf"[1-9]\d{{0,2}}[{mark}]\d{{3}}", r[column])]
         if doubtful and any(re.fullmatch(rf"\d+[{other}]\d+", row[column]) for row in rows):
@@ -141,7 +143,7 @@ def _check_marks(rows: Sequence[Row], column: int) -> None:
 def _entries(
     rows: Sequence[Row], onset: int, duration: int | None, labels: Sequence[int], unit: str
 ) -> Marks:
-    _check_marks(rows, onset)
+    _check_decimal_marks(rows, onset)
     events, skipped, clocks = [], 0, False
     for row in rows:
         if row.is_comment:
@@ -165,7 +167,7 @@ def _entries(
     return Marks(tuple(events), unit == "sample", warnings=tuple(warnings))
 
 
-def _headless(rows: Sequence[Row], unit: str | None) -> Marks:
+def _without_header(rows: Sequence[Row], unit: str | None) -> Marks:
     shapes = ["".join("t" if _time(c) is None else "n" for c in row.cells if c) for row in rows]
     first = next((k for k, shape in enumerate(shapes) if "n" in shape), len(rows))
     rows, shapes = rows[first:], shapes[first:]
@@ -184,7 +186,10 @@ def _headless(rows: Sequence[Row], unit: str | None) -> Marks:
 
 
 def _is_mne_list(rows: Sequence[Row]) -> bool:
-    """Sample, optionally seconds, previous code, code; MNE-C may add a comment."""
+    """Whether the rows are an event list of MNE.
+
+    Sample, optionally seconds, previous code, code; MNE-C may add a comment.
+    """
     timed = to_number(rows[0][3]) is not None
     whole = (0, 2, 3) if timed else (0, 1, 2)
     return all(re.fullmatch(r"-?\d{1,15}", row[column]) for row in rows for column in whole)

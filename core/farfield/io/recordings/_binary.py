@@ -22,6 +22,8 @@ SAMPLE_BYTES = {"INT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
 
 @dataclass(frozen=True)
 class Layout:
+    """What a header says of its sample file."""
+
     labels: Sequence[str]
     units: Sequence[bytes]
     resolutions: Sequence[float]
@@ -36,7 +38,7 @@ class Layout:
 def read_binary(
     data: Path, layout: Layout, events: Sequence[Event], format: str, partial: bool
 ) -> Recording:
-    """`data` is a file in the cache."""
+    """Open a headerless sample file. `data` lies in the cache, and gets a header beside it."""
     n_samples, warnings = _count_samples(data.stat().st_size, layout, partial)
     segments, bad_spans = split_at_marks(n_samples, layout.sfreq_hz, events)
     rates = [layout.sfreq_hz] * len(layout.labels)
@@ -81,7 +83,7 @@ def _count_samples(size: int, layout: Layout, partial: bool) -> tuple[int, list[
 
 
 def _plain_header(data: Path, layout: Layout, n_samples: int) -> Path:
-    """A BrainVision header of our own making, so MNE follows no name and scales by no unit."""
+    """Write a BrainVision header of our own, so MNE follows no name and scales by no unit."""
     lines = [
         "Brain Vision Data Exchange Header File Version 1.0",
         "[Common Infos]",

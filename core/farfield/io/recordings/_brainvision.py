@@ -21,6 +21,7 @@ def is_brainvision(head: bytes) -> bool:
 
 
 def read_brainvision(archive: Archive, header: Member, options: RecordingOptions) -> Recording:
+    """Open the recording of a .vhdr in a zip, with the data and marker files beside it."""
     sections = _sections(archive.unpack(header), options.encoding)
     common, layout = sections.get("common infos", {}), _layout(sections)
     data = archive.companion(header, common.get("datafile", ""), (".eeg", ".dat", ".seg"))

@@ -38,7 +38,7 @@ def describe_channels(
 
 
 def main_rate(channels: Sequence[Channel]) -> float:
-    """The rate of most brain channels; the fastest in a tie."""
+    """Return the rate of most brain channels; the fastest in a tie."""
     brain = [channel for channel in channels if channel.type in ELECTRIC] or channels
     counts = Counter(channel.sfreq_hz for channel in brain)
     return max(counts, key=lambda rate: (counts[rate], rate))

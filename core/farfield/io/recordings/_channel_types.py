@@ -22,17 +22,25 @@ _AUXILIARY: dict[ChannelType, re.Pattern[str]] = {
 }
 _STATED: dict[str, ChannelType] = {"SEEG": "seeg", "S-EEG": "seeg", "DEPTH": "seeg", "ECOG": "ecog"}
 _ANONYMOUS = {"", "EEG", "CH", "CHAN", "CHANNEL"}
+# With more contacts than this under one name, it is a grid.
 _LONGEST_SHAFT = 24
+# E1, E2 and so on are a scalp net from this many electrodes on.
+_SMALLEST_NET = 32
+SCALP_SHARE = 0.7
+"""Names are a scalp cap's if one is on the midline and more than this share are 10-20 names."""
 
 
 def auxiliary_type(site: Site) -> ChannelType | None:
-    """The type of a heart, eye, muscle, trigger or other channel that records no brain."""
+    """Return the type of a heart, eye, muscle, trigger or other channel that records no brain."""
     text = str(site.folded).replace(" ", "")
     return next((kind for kind, pattern in _AUXILIARY.items() if pattern.fullmatch(text)), None)
 
 
 def guess_types(names: Sequence[str]) -> list[ChannelType]:
-    """`C3` is a depth contact among `C1` to `C8`, and a scalp electrode beside `Cz`."""
+    """Guess each channel's type from all the names together.
+
+    `C3` is a depth contact among `C1` to `C8`, and a scalp electrode beside `Cz`.
+    """
     channels = parse_channels(names)
     fixed = [auxiliary_type(c.plus) or _STATED.get(c.prefix) for c in channels]
     free = [c for c, kind in zip(channels, fixed, strict=True) if kind is None]
@@ -62,15 +70,15 @@ def _shaft_types(channels: Sequence[Derivation], has_depth: bool) -> dict[str, C
                 numbers[site.folded.shaft].add(site.number)
     midline = len({channel.plus.folded for channel in channels if channel.plus.is_midline})
     scalp_names = sum(channel.plus.is_scalp for channel in channels)
-    mostly_scalp = midline > 0 and scalp_names > 0.7 * len(channels)
+    mostly_scalp = midline > 0 and scalp_names > SCALP_SHARE * len(channels)
 
     types: dict[str, ChannelType] = {}
     for shaft, found in numbers.items():
-        strangers = sum(not Site(shaft, number).is_scalp for number in found)
-        if shaft in _ANONYMOUS or (shaft == "E" and len(found) >= 32):
+        non_scalp = sum(not Site(shaft, number).is_scalp for number in found)
+        if shaft in _ANONYMOUS or (shaft == "E" and len(found) >= _SMALLEST_NET):
             types[shaft] = "eeg"
         elif (
-            strangers and len(found) >= 2 and (not mostly_scalp or (shaft != "X" and strangers > 3))
+            non_scalp and len(found) >= 2 and (not mostly_scalp or (shaft != "X" and non_scalp > 3))
         ):
             types[shaft] = "ecog" if len(found) > _LONGEST_SHAFT else "seeg"
     has_depth |= any(kind != "eeg" for kind in types.values())

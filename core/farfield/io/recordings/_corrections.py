@@ -62,7 +62,10 @@ def stated_types(channels: Sequence[Channel], stated: Mapping[str, str]) -> tupl
 def correct(
     recording: Recording, options: RecordingOptions, by: Literal["file", "user"] = "user"
 ) -> Recording:
-    """Apply the options. They may call a renamed channel by either name."""
+    """Apply names, types, units, bad channels and bad spans to a recording.
+
+    The options may call a renamed channel by either name.
+    """
     channels = _renamed(recording, options.rename)
     names = [channel.name for channel in channels]
     current = dict(zip(recording.names, names, strict=True)) | {name: name for name in names}

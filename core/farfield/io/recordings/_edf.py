@@ -29,11 +29,13 @@ from farfield.io.recordings._recording import (
     sample_range,
 )
 
+# Of the file, decoded at once.
 _EXCERPT_BYTES = 2**23
 _UNCALIBRATED = (b"0", b"1", b"0", b"1")
 
 
 def read_edf(path: Path, options: RecordingOptions) -> Recording:
+    """Open an EDF or BDF file. The gaps of EDF+D become the borders of segments."""
     header = read_header(path, options.partial)
     signals = [s for s in header.signals if s.n_samples and not s.is_annotations]
     if not header.has_samples:
@@ -118,7 +120,7 @@ def _samples(
 def _excerpt(
     path: Path, header: Header, signals: Sequence[Signal], record: int, count: int
 ) -> bytes:
-    """A well-formed file of these signals and records only."""
+    """Build a well-formed file of these signals and records only."""
     start = header.data_offset + record * header.record_bytes
     records = np.memmap(path, np.uint8, "r", start, (count, header.record_bytes))
     data = np.hstack([records[:, signal.place] for signal in signals])

@@ -16,6 +16,8 @@ _TIME = rb"([+-]\d{1,15}(?:[.,]\d{0,30})?)(?:\x15(\d{0,15}(?:[.,]\d{1,30})?)\.?)
 _ONSET = re.compile(_TIME)
 # Nihon Kohden leaves out the zero byte after a record's own time.
 _LIST = re.compile(rb"(?:^|(?<=\x00)|(?<=\x14\x14))" + _TIME + rb"(\x14(?=[+-]\d)|[^\x00]*)")
+# Record times that are off by a millisecond or less were rounded, and show no gap.
+_ROUNDING_S = 1.1e-3
 
 
 def _seconds(text: bytes) -> float:
@@ -34,12 +36,12 @@ def _onset(file: BinaryIO, header: Header, record: int) -> float | None:
 
 
 def find_runs(path: Path, header: Header, sfreq_hz: float) -> list[tuple[int, float]]:
-    """The first record of each gap-free run, and its time from the first sample.
+    """Find the first record of each gap-free run, and its time in seconds from the first sample.
 
     Where two records are as far apart in time as in number, no gap lies between them. So a
     bisection finds the gaps of a day's file in a few reads.
     """
-    rounding = max(0.5 / sfreq_hz, 1.1e-3)
+    rounding = max(0.5 / sfreq_hz, _ROUNDING_S)
     tolerance = rounding if header.discontinuous else header.record_s / 2
     with path.open("rb", buffering=0) as file:
         origin, end = _onset(file, header, 0), _onset(file, header, header.n_records - 1)
@@ -82,6 +84,7 @@ def _backwards(record: int) -> InputError:
 
 
 def read_annotations(path: Path, header: Header, encoding: str | None) -> list[Event]:
+    """Read all annotations, in seconds from the first sample."""
     found = []
     with path.open("rb", buffering=0) as file:
         origin = _onset(file, header, 0) or 0.0

@@ -65,6 +65,7 @@ def _damaged(what: str) -> InputError:
 
 
 def read_header(path: Path, partial: bool) -> Header:
+    """Read and check the header. `partial` accepts a file that lacks more than one record."""
     size = path.stat().st_size
     with path.open("rb") as file:
         head = file.read(256)

@@ -30,7 +30,10 @@ def is_matlab(head: bytes) -> bool:
 def read_eeglab(
     path: Path, cache: Path, find_data: Callable[[str], Path | None], partial: bool
 ) -> Recording:
-    """A MATLAB file can only be loaded whole, so it is turned once into files that need not be."""
+    """Open an EEGLAB dataset. `find_data` finds the .fdt file that it names.
+
+    A MATLAB file can only be loaded whole, so it is turned once into files that need not be.
+    """
     folder = folder_for(path, cache)
     if not (folder / "dataset.json").exists():
         with decoding("EEGLAB file"):
@@ -90,7 +93,7 @@ def _convert(path: Path, folder: Path) -> None:
 
 
 def _records(array: Any) -> list[dict[str, Any]]:
-    """A MATLAB struct array, which loads as a dictionary of lists, or of values if it has one."""
+    """Convert a MATLAB struct array, which loads as a dictionary of lists or of values."""
     if not isinstance(array, dict) or not array:
         return list(array) if isinstance(array, list) else []
     columns = {
@@ -115,7 +118,10 @@ def _text(value: Any) -> str:
 
 
 def _events(records: list[dict[str, Any]], rate: float) -> list[tuple[float, float, str]]:
-    """Latencies count samples from 1. A boundary lies halfway between two."""
+    """Convert EEGLAB's events to onset, duration and label, in seconds.
+
+    Latencies count samples from 1. A boundary lies halfway between two.
+    """
     events = []
     for record in records:
         latency, label = _number(record.get("latency")), _text(record.get("type"))
@@ -129,7 +135,7 @@ def _events(records: list[dict[str, Any]], rate: float) -> list[tuple[float, flo
 
 
 def _loaded_bytes(path: Path) -> int:
-    """The memory that the file's variables claim, which compression may hide."""
+    """Add up the memory that the file's variables claim, which compression may hide."""
     head = read_head(path)
     if head.startswith(b"MATLAB 7.3"):
         return _hdf5_bytes(path)
@@ -153,7 +159,7 @@ def _loaded_bytes(path: Path) -> int:
 
 
 def _hdf5_bytes(path: Path) -> int:
-    """Also refuses the links by which an HDF5 file can name other files."""
+    """Add up the sizes of an HDF5 file's datasets, and refuse links to other files."""
     import h5py
 
     sizes = []

@@ -45,7 +45,11 @@ _KEPT = {
 
 
 class _Parts(mne.io.Raw):
-    """MNE's reader, made to follow a given list of parts and never a name stored in a file."""
+    """MNE's reader, made to follow a given list of parts and never a name stored in a file.
+
+    This overrides a private method, since no public call serves: given a path, MNE opens whatever
+    file it names as the next part, and given a file object, it loads all samples.
+    """
 
     def __init__(self, paths: Sequence[Path]) -> None:
         self._following = list(paths[1:])
@@ -121,7 +125,7 @@ def from_mne(raw: mne.io.BaseRaw, warnings: list[str]) -> Recording:
 def read_mne(
     raw: mne.io.BaseRaw, rows: list[int], segments: Sequence[Segment], start_s: float, stop_s: float
 ) -> Floats:
-    """Samples of a recording whose clock is its sample count."""
+    """Read (rows, samples) from a Raw, whose clock is its sample count."""
     index, first, stop = sample_range(segments, raw.info["sfreq"], start_s, stop_s)
     before = round(segments[index].start_s * raw.info["sfreq"])
     if first == stop:
@@ -187,16 +191,18 @@ def _recording(
 
 
 def _without_identity(info: mne.Info) -> mne.Info:
-    info = info.copy()
-    with info._unlock():
-        for key in set(info) - _KEPT:
-            info[key] = [] if isinstance(info[key], list) else None
-        # The rank of MaxFiltered data is read from `max_info`.
-        info["proc_history"] = [
-            {"max_info": {"sss_info": {}, "max_st": {}, "sss_ctc": {}, "sss_cal": {}} | kept}
-            for step in info["proc_history"]
-            if (kept := {k: v for k, v in step.get("max_info", {}).items() if k == "sss_info"})
-        ]
+    """Copy the fields that a head model needs. MNE's `anonymize` keeps those it does not know."""
+    fields = {
+        key: value if key in _KEPT else [] if isinstance(value, list) else None
+        for key, value in info.copy().items()
+    }
+    # The rank of MaxFiltered data is read from `max_info`.
+    fields["proc_history"] = [
+        {"max_info": {"sss_info": {}, "max_st": {}, "sss_ctc": {}, "sss_cal": {}} | kept}
+        for step in info["proc_history"]
+        if (kept := {k: v for k, v in step.get("max_info", {}).items() if k == "sss_info"})
+    ]
+    info = mne.Info(fields)
     for k, projector in enumerate(info["projs"]):
         if projector["desc"] != "Average EEG reference":
             projector["desc"] = f"projector {k + 1}"

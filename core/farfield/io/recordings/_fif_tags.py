@@ -13,6 +13,7 @@ from farfield._errors import InputError
 from farfield.io import _limits
 
 _TAG = struct.Struct(">iIii")
+# Of nested blocks, which MNE reads by recursion.
 _DEEPEST = 32
 _RAW = {FIFF.FIFFB_RAW_DATA, FIFF.FIFFB_CONTINUOUS_DATA, FIFF.FIFFB_IAS_RAW_DATA}
 # Only the ending of a stored name is ever shown: the rest may be the patient's name.
@@ -21,6 +22,8 @@ _ENDING = re.compile(rb"((raw|meg|i?eeg)?-\d{1,3}|split-\d{1,3}_(raw|meg|i?eeg))
 
 @dataclass
 class Outline:
+    """The blocks that a FIF file holds, and its place among the parts of a split recording."""
+
     path: Path
     blocks: set[int] = field(default_factory=set)
     first_sample: int = 0
@@ -51,7 +54,7 @@ def _broken(how: str) -> InputError:
 
 
 def _tags(file: BinaryIO, size: int) -> Iterator[tuple[int, int, int]]:
-    """Each tag's kind, position and length, with the file placed at its data."""
+    """Yield each tag's kind, position and length, with the file placed at its data."""
     position, jumps = 0, set()
     while position < size:
         file.seek(position)
@@ -72,6 +75,7 @@ def _tags(file: BinaryIO, size: int) -> Iterator[tuple[int, int, int]]:
 
 
 def outline_fif(path: Path) -> Outline:
+    """Walk a FIF file's tags, refuse a damaged one, and note what it holds."""
     outline, depth, role, directory, positions = Outline(path), 0, 0, 0, set()
     with path.open("rb") as file:
         for kind, position, length in _tags(file, path.stat().st_size):
@@ -108,7 +112,7 @@ def outline_fif(path: Path) -> Outline:
 
 
 def _check_directory(file: BinaryIO, position: int, positions: set[int]) -> None:
-    """MNE trusts the directory, so it must list only tags that the walk has checked."""
+    """Refuse a directory that lists a tag which the walk has not checked: MNE trusts it."""
     file.seek(position)
     head = file.read(_TAG.size)
     length = _TAG.unpack(head)[2] if len(head) == _TAG.size else -1

@@ -13,7 +13,7 @@ _SKIP = "bad_acq_skip"
 def split_at_marks(
     n_samples: int, sfreq_hz: float, events: Sequence[Event]
 ) -> tuple[tuple[Segment, ...], tuple[Segment, ...]]:
-    """The recording's segments and its bad spans."""
+    """Split a recording at its annotated joints and gaps. Returns segments and bad spans."""
     if not 1e-3 < sfreq_hz < 1e7:
         raise InputError("The header holds no valid sampling rate. Export the recording again.")
     gaps = []
@@ -33,7 +33,7 @@ def split_at_marks(
 
 
 def marked_bad(events: Sequence[Event]) -> tuple[Segment, ...]:
-    """As in MNE, an annotation that starts with "bad" marks its span."""
+    """Return the spans of annotations that start with "bad", as MNE does."""
     return tuple(
         Segment(event.onset_s, event.onset_s + event.duration_s)
         for event in events

@@ -62,6 +62,8 @@ class Condition:
 
 @dataclass(frozen=True)
 class Recording:
+    """A recording's header, and functions that read its samples and events on demand."""
+
     sfreq_hz: float
     channels: tuple[Channel, ...]
     segments: tuple[Segment, ...]
@@ -95,7 +97,7 @@ class Recording:
 def sample_range(
     segments: Sequence[Segment], sfreq_hz: float, start_s: float, stop_s: float
 ) -> tuple[int, int, int]:
-    """The segment that holds a span, and the span's first and stop sample within that segment."""
+    """Find the segment that holds a span, and the span's first and stop sample within it."""
     index = max(bisect_right(segments, (start_s + stop_s) / 2, key=lambda s: s.start_s) - 1, 0)
     segment = segments[index]
     length = round((segment.stop_s - segment.start_s) * sfreq_hz)
@@ -110,7 +112,7 @@ def sample_range(
 
 
 def without(spans: Sequence[Segment], holes: Sequence[Segment]) -> list[Segment]:
-    """What is left of ordered `spans` outside `holes`. A hole of no length splits a span."""
+    """Subtract `holes` from ordered `spans`. A hole of no length splits a span."""
     left = []
     holes = sorted(holes, key=lambda hole: hole.start_s)
     for span in spans:

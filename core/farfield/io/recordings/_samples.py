@@ -21,7 +21,7 @@ class Samples(Answer):
 def read_samples(
     recording: Recording, channels: list[str] | None, start_s: float | None, stop_s: float | None
 ) -> Samples:
-    """By default the channels of the main rate, up to the end of the segment."""
+    """Read unfiltered samples; by default of the main rate's channels, to the segment's end."""
     rates = {channel.name: channel.sfreq_hz for channel in recording.channels}
     names = find_channels(channels or [], recording.names) or [
         name for name, rate in rates.items() if rate == recording.sfreq_hz
@@ -46,7 +46,7 @@ def read_samples(
 def _spans(
     recording: Recording, start_s: float | None, stop_s: float | None, sfreq_hz: float
 ) -> list[Segment]:
-    """The range's part in each segment, on whole samples. Only a joint may lie between parts."""
+    """Split the range by segment, on whole samples. Only a joint may lie between the parts."""
     start = recording.segments[0].start_s if start_s is None else start_s
     stop = np.inf if stop_s is None else stop_s
     if not 0 <= start < min(stop, recording.duration_s):

@@ -7,14 +7,19 @@ from farfield._types import Floats
 from farfield.io import _limits
 from farfield.io.recordings._recording import Channel, Event, Recording
 
+# Samples read at once, and changes of level held in memory.
 _CHUNK = 2**20
 _MOST_CHANGES = 10**7
+# Levels within this of whole numbers are codes, unless they are noise: many changes, most of them
+# within a few samples, and by a small share of the channel's range.
+_CODE_TOLERANCE = 0.2
+_NOISE_CHANGES, _NOISE_SAMPLES, _NOISE_SHARE = 100, 2.5, 0.05
 # On a MEGIN system these hold the sum of the single lines, which would count each event twice.
 _SUMS = ("STI101", "STI 014")
 
 
 def trigger_events(recording: Recording) -> list[Event]:
-    """An event wherever a trigger channel steps to a code. Its label is the code."""
+    """Find an event wherever a trigger channel steps to a code, which becomes its label."""
     triggers = [channel for channel in recording.channels if channel.type == "stim"]
     sums = [channel for name in _SUMS for channel in triggers if channel.name == name]
     return [event for channel in sums[:1] or triggers for event in _steps(recording, channel)]
@@ -35,7 +40,7 @@ def _steps(recording: Recording, channel: Channel) -> list[Event]:
 
 
 def _changes(recording: Recording, channel: Channel) -> tuple[Floats, Floats]:
-    """The times at which the level changes, and the new levels, in the file's own unit."""
+    """Find the times at which the level changes, and the new levels, in the file's own unit."""
     times, levels, last, count = [], [], np.nan, 0
     step_s = _CHUNK / channel.sfreq_hz
     for segment in recording.segments:
@@ -58,11 +63,14 @@ def _changes(recording: Recording, channel: Channel) -> tuple[Floats, Floats]:
 
 
 def _codes(levels: Floats, lengths: Floats) -> Floats:
-    """Whole codes as they are. An analogue pulse becomes 1 above half its height."""
+    """Convert levels to codes. An analogue pulse becomes 1 above half its height."""
     whole, height = np.rint(levels), np.ptp(levels)
-    is_restless = len(levels) > 100 and np.median(lengths) < 2.5 * lengths[lengths > 0].min()
-    is_noisy = is_restless and np.median(np.abs(np.diff(levels))) < 0.05 * height
-    if np.abs(levels - whole).max() < 0.2 and np.ptp(whole) and not is_noisy:
+    is_restless = (
+        len(levels) > _NOISE_CHANGES
+        and np.median(lengths) < _NOISE_SAMPLES * lengths[lengths > 0].min()
+    )
+    is_noisy = is_restless and np.median(np.abs(np.diff(levels))) < _NOISE_SHARE * height
+    if np.abs(levels - whole).max() < _CODE_TOLERANCE and np.ptp(whole) and not is_noisy:
         return whole
     excursion = np.abs(levels - np.quantile(levels, 0.5, weights=lengths, method="inverted_cdf"))
     return (excursion > excursion.max() / 2).astype(float)

@@ -30,7 +30,7 @@ class Examined:
 
 
 def examine(path: Path, sha256: str, cache: Path) -> Examined:
-    """Refuse what could never be attached, while its sender can still be told."""
+    """Tell what a file is and whose, or refuse it while its sender can still be told."""
     if is_dicom(read_head(path)):
         return examine_dicom(path, cache)
     with decoding("recording"):
@@ -58,6 +58,7 @@ def examine_dicom(path: Path, cache: Path) -> Examined:
 
 
 def _image(dataset: Dataset) -> Examined:
+    """Examine one MR image, whose item is its series."""
     require_decodable(dataset.file_meta.TransferSyntaxUID)
     # A damaged image that was kept would make its sound repeat look like a duplicate.
     pixel_array(dataset)

@@ -45,7 +45,7 @@ def dicom_identity(dataset: Dataset) -> Identity:
 
 
 def recording_identity(path: Path, cache: Path) -> Identity:
-    """Of an EDF or FIF file, or of the first one in a zip."""
+    """Read the identity in an EDF or FIF header, or in that of the first such file in a zip."""
     path = gunzipped(path, cache)
     if is_zip(read_head(path)):
         archive = Archive(path, cache)

@@ -144,7 +144,10 @@ def summarise_contacts(contacts: Contacts) -> ElectrodesSummary:
 
 
 def shown_label(label: str, show: bool) -> str | None:
-    """A trigger code is always shown. A longer number could be a birth date."""
+    """Return a label if it may be shown: a trigger code always, other text only with `show`.
+
+    A longer number is no code, and could be a birth date.
+    """
     return label if show or re.fullmatch(r"[SRT]? *-?\d{1,5}", label) else None
 
 
