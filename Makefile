@@ -8,7 +8,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 # Tests start many processes, each of which would compile every module again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo serve test bench lint install constraints
+.PHONY: demo serve test bench lint install constraints lowest
 
 demo: .venv/installed
 	$(BIN)/farfield demo
@@ -44,6 +44,10 @@ install: .venv/installed-dev
 constraints:
 	PATH="$(BIN):$$PATH" uv pip compile pyproject.toml --quiet --extra dev --universal $(UPGRADE) \
 		--python-version 3.11 --no-header --no-annotate --output-file constraints.txt
+
+# Tests every dependency at its lower bound, in a throwaway environment. TESTS names some tests.
+lowest:
+	PYTHON="$(PYTHON)" .ci/lowest $(TESTS)
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Farfield needs Python 3.11 or newer. Try: make PYTHON=python3.11")'
