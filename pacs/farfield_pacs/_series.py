@@ -8,7 +8,7 @@ from pydicom import Dataset
 
 from farfield._errors import InputError
 from farfield._types import Progress
-from farfield.io.dicom._dicom import image_syntaxes
+from farfield.io.dicom._datasets import image_syntaxes
 from farfield.io.dicom._mr import MR_CLASSES, MrSeries, read_series
 from farfield.io.dicom._mr_slices import slices_of, stack
 from farfield_pacs._exchange import (

@@ -13,7 +13,7 @@ from farfield._errors import InputError, LimitError
 from farfield.io.anatomy._anatomy import open_anatomy
 from farfield.io.anatomy._files import read_talairach
 from farfield.io.anatomy._template import template
-from farfield.io.uploads._anatomy_summary import inspect_anatomy
+from farfield.io.uploads._summaries import inspect_anatomy
 from tests.core.anatomy_files import (
     AFFINE,
     C_RAS,

@@ -8,7 +8,7 @@ from pydicom import uid
 
 from farfield._errors import InputError
 from farfield.io._open import open_recording
-from farfield.io.dicom._dicom import read_dataset
+from farfield.io.dicom._datasets import read_dataset
 from farfield.io.dicom._waveform_copy import bare_copy, encoded
 from tests.io.dicom_files import (
     code,

@@ -14,7 +14,7 @@ from sqlalchemy import select, update
 from sqlalchemy.orm import Session
 
 from farfield.io._limits import DICOM_OBJECT_BYTES
-from farfield.io.uploads._arrivals import examine_dicom
+from farfield.io.uploads._inbox import examine_dicom
 from farfield_api._inbox._callers import plain_address
 from farfield_api._inbox._filing import file_in_inbox
 from farfield_store._blobs import Staged

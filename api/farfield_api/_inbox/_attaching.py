@@ -8,7 +8,7 @@ from fastapi import HTTPException
 from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
-from farfield.io.uploads._arrivals import convert
+from farfield.io.uploads._inbox import convert
 from farfield.io.uploads._uploads import UPLOADS
 from farfield_api._access import Access, Caller, NotFoundError
 from farfield_api._revisions import add_upload

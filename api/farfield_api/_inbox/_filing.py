@@ -7,7 +7,7 @@ from sqlalchemy import select
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
-from farfield.io.uploads._arrivals import Examined
+from farfield.io.uploads._inbox import Examined
 from farfield_store._blobs import Staged
 from farfield_store._quotas import require_project_room
 from farfield_store._store import Store

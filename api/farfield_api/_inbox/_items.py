@@ -11,8 +11,8 @@ from sqlalchemy import delete, func, select
 from sqlalchemy.orm import Session
 
 from farfield._types import Given
-from farfield.io.uploads._arrivals import Kind, examine
 from farfield.io.uploads._identity import Identity
+from farfield.io.uploads._inbox import Kind, examine
 from farfield_api._access import Caller
 from farfield_api._inbox._attaching import NOUN, attach, is_arriving
 from farfield_api._inbox._filing import file_in_inbox

@@ -14,7 +14,7 @@ from pynetdicom.sop_class import Verification  # type: ignore[attr-defined]
 from pynetdicom.transport import ThreadedAssociationServer
 from sqlalchemy import exists, select
 
-from farfield.io.dicom._dicom import PLAIN_SYNTAXES, image_syntaxes, silence
+from farfield.io.dicom._datasets import PLAIN_SYNTAXES, image_syntaxes, silence
 from farfield.io.dicom._mr import MR_CLASSES
 from farfield_api._inbox._association import PATIENCE_S, Association
 from farfield_api._inbox._callers import plain_address

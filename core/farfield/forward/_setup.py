@@ -15,9 +15,8 @@ from farfield.forward._analytic import InfiniteMedium, Sphere
 from farfield.forward._bem import CONTACT_DEPTH, MOST_GROWTH, make_bem
 from farfield.forward._head import HeadModel, SourceSpace
 from farfield.forward._layers import derived_layers, inner_skull, outer_layers
-from farfield.forward._region import Region, check_size
+from farfield.forward._region import Region, check_size, check_space, make_space, near_space
 from farfield.forward._shell import Shell, middle
-from farfield.forward._spaces import check_space, make_space, near_space
 from farfield.io._names import listing
 from farfield.io.anatomy._anatomy import Anatomy
 from farfield.io.anatomy._parts import Mesh, Segmentation

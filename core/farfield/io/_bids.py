@@ -12,10 +12,10 @@ from farfield.io._names import listing
 from farfield.io._options import RecordingOptions
 from farfield.io._tables import heading, read_text, split_rows
 from farfield.io._text import volts_per_unit
-from farfield.io.electrodes._coordinate_tables import Listed
+from farfield.io.electrodes._coordinate_tables import CoordinateTable
 from farfield.io.events._event_tables import read_event_table
 from farfield.io.recordings._corrections import correct, stated_types
-from farfield.io.recordings._marks import marked_bad
+from farfield.io.recordings._gaps import marked_bad
 from farfield.io.recordings._recording import Recording
 
 _UNITS = {1.0: "V", 1e-3: "mV", 1e-6: "uV", 1e-9: "nV"}
@@ -123,7 +123,7 @@ def frame_of(system: str) -> str | None:
     return next((frame for start, frame in _FRAMES.items() if system.startswith(start)), None)
 
 
-def in_system(listed: Listed, system: str, unit: str | None) -> Listed:
+def in_system(listed: CoordinateTable, system: str, unit: str | None) -> CoordinateTable:
     """Give a table the unit and frame of its sidecar, and turn nose-first axes to RAS."""
     entries = listed.entries
     if system.startswith(_NOSE_FIRST):
@@ -131,4 +131,6 @@ def in_system(listed: Listed, system: str, unit: str | None) -> Listed:
             replace(e, point=(-e.point[1], e.point[0], e.point[2])) if e.point else e
             for e in entries
         )
-    return Listed(entries, unit or listed.unit, frame_of(system) or listed.frame, listed.warnings)
+    return CoordinateTable(
+        entries, unit or listed.unit, frame_of(system) or listed.frame, listed.warnings
+    )

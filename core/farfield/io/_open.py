@@ -13,14 +13,14 @@ from farfield.io._archive import Archive, Member, as_fif, choose, gunzipped, is_
 from farfield.io._names import listing
 from farfield.io._options import ElectrodeOptions, EventOptions, RecordingOptions, parse_options
 from farfield.io._tables import encoding_warnings, from_workbook, read_text
-from farfield.io.dicom._dicom import class_of, is_dicom
+from farfield.io.dicom._datasets import class_of, is_dicom
 from farfield.io.dicom._waveform import read_waveform
 from farfield.io.dicom._waveform_copy import EEG_CLASSES
 from farfield.io.electrodes._contacts import Contacts
 from farfield.io.electrodes._coordinate_formats import fif_coordinates, parse_coordinates
-from farfield.io.electrodes._coordinate_tables import Listed, read_coordinate_table
-from farfield.io.electrodes._electrodes import locate_contacts
-from farfield.io.events._event_tables import Marks, parse_events, read_event_table
+from farfield.io.electrodes._coordinate_tables import CoordinateTable, read_coordinate_table
+from farfield.io.electrodes._positions import locate_contacts
+from farfield.io.events._event_tables import EventTable, parse_events, read_event_table
 from farfield.io.recordings._brainvision import is_brainvision, read_brainvision
 from farfield.io.recordings._corrections import correct
 from farfield.io.recordings._edf import read_edf
@@ -169,18 +169,20 @@ def open_contacts(path: Path, options: Mapping[str, Any], cache: Path) -> Contac
     path = gunzipped(path, cache)
     archive = Archive(path, cache) if is_zip(read_head(path)) else None
     if archive is None or archive.is_workbook:
-        return locate_contacts(_listed(path, given, cache), given)
+        return locate_contacts(_coordinate_table(path, given, cache), given)
     tables = [m for m in archive.members if m.name.name.endswith(("electrodes.tsv", ".mrk.json"))]
     tables = tables or [m for m in archive.members if m.name.suffix in _COORDINATE_SUFFIXES]
     members = choose(tables, given.entry, "coordinate file")
     systems = {member: _bids.coordinate_system(archive, member) for member in members[:20]}
     in_frame = [m for m in systems if given.frame and _bids.frame_of(systems[m][0]) == given.frame]
     member = only(in_frame or members, "coordinate files")
-    listed = _bids.in_system(_listed(archive.unpack(member), given, cache), *systems[member])
+    listed = _bids.in_system(
+        _coordinate_table(archive.unpack(member), given, cache), *systems[member]
+    )
     return locate_contacts(listed, given)
 
 
-def _listed(path: Path, options: ElectrodeOptions, cache: Path) -> Listed:
+def _coordinate_table(path: Path, options: ElectrodeOptions, cache: Path) -> CoordinateTable:
     head = read_head(path)
     if is_fif(head):
         return fif_coordinates(as_fif(path, cache))
@@ -198,37 +200,37 @@ def open_events(
 ) -> tuple[Event, ...]:
     """Read events, in order, in seconds from the recording's first sample."""
     with tempfile.TemporaryDirectory() as folder:
-        marks = read_marks(path, parse_options(EventOptions, options), cache or Path(folder))
+        marks = read_event_file(path, parse_options(EventOptions, options), cache or Path(folder))
     return marks.seconds(recording)
 
 
-def read_marks(path: Path, options: EventOptions, cache: Path) -> Marks:
+def read_event_file(path: Path, options: EventOptions, cache: Path) -> EventTable:
     """Read events, in order, in the file's own unit: seconds or samples."""
-    marks = _marks(gunzipped(path, cache), options, cache)
+    marks = _events_of_file(gunzipped(path, cache), options, cache)
     if not marks.events:
         raise InputError("The file holds no events: no rows, annotations or triggers.")
     _limits.EVENTS.check(len(marks.events), "The file has")
     return replace(marks, events=tuple(sorted(marks.events, key=lambda event: event.onset_s)))
 
 
-def _marks(path: Path, options: EventOptions, cache: Path) -> Marks:
+def _events_of_file(path: Path, options: EventOptions, cache: Path) -> EventTable:
     head = read_head(path)
     if is_zip(head):
         archive = Archive(path, cache)
         if archive.is_workbook:
-            return _tabled_marks(path, options)
+            return _events_of_table(path, options)
         tables = [m for m in archive.members if m.name.name.endswith("events.tsv")]
         if not tables and not any(map(_is_recording, archive.heads.values())):
             tables = [m for m in archive.members if m.name.suffix in _EVENT_SUFFIXES]
         if tables:
             member = only(choose(tables, options.entry, "events"), "event tables")
-            return _tabled_marks(archive.unpack(member), options)
+            return _events_of_table(archive.unpack(member), options)
     elif not _is_recording(head):
-        return _tabled_marks(path, options)
-    return _recorded_marks(path, head, options, cache)
+        return _events_of_table(path, options)
+    return _events_of_recording(path, head, options, cache)
 
 
-def _tabled_marks(path: Path, options: EventOptions) -> Marks:
+def _events_of_table(path: Path, options: EventOptions) -> EventTable:
     if is_zip(read_head(path)):
         return from_workbook(path, lambda rows: read_event_table(rows, options.unit))
     marks = parse_events(read_text(path, options.encoding), options.unit)
@@ -236,11 +238,11 @@ def _tabled_marks(path: Path, options: EventOptions) -> Marks:
     return replace(marks, warnings=marks.warnings + doubts)
 
 
-def _recorded_marks(path: Path, head: bytes, options: EventOptions, cache: Path) -> Marks:
+def _events_of_recording(path: Path, head: bytes, options: EventOptions, cache: Path) -> EventTable:
     if is_edf(head) and not (header := read_header(path, partial=False)).has_samples:
-        return Marks(tuple(read_annotations(path, header, options.encoding)))
+        return EventTable(tuple(read_annotations(path, header, options.encoding)))
     if is_fif(head) and not (outline := outline_fif(path)).has_samples:
         events = (Event(sample, 0, str(code)) for sample, _, code in outline.event_list if code)
-        return Marks(tuple(events), in_samples=True, counts_from=None)
+        return EventTable(tuple(events), in_samples=True, counts_from=None)
     shared = {"encoding": options.encoding, "entry": options.entry}
-    return Marks(open_recording(path, shared, cache).events())
+    return EventTable(open_recording(path, shared, cache).events())

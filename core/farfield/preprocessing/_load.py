@@ -11,12 +11,12 @@ from farfield._errors import InputError
 from farfield._types import Floats, Progress, no_progress, part_of
 from farfield.io.electrodes._contacts import Contacts
 from farfield.io.recordings._recording import ChannelType, Recording, Segment
+from farfield.preprocessing._faults import LARGEST_SAMPLE
 from farfield.preprocessing._filters import design_filter, filter_blocks
 from farfield.preprocessing._montage import Montage
 from farfield.preprocessing._params import SignalParams
 from farfield.preprocessing._screening import screen
 from farfield.preprocessing._selection import Selection
-from farfield.preprocessing._survey import LARGEST_SAMPLE
 from farfield.preprocessing._timeline import Timeline
 from farfield.results._channels import LeftOut
 

@@ -10,16 +10,17 @@ from farfield._types import Progress, no_progress
 from farfield.io._names import listing
 from farfield.io.electrodes._contacts import Contacts
 from farfield.io.recordings._recording import Recording, Segment
-from farfield.preprocessing._faults import find_artefacts, find_bad_channels, find_mains
-from farfield.preprocessing._params import SignalParams
-from farfield.preprocessing._selection import Selection, select_channels
-from farfield.preprocessing._spans import cut
-from farfield.preprocessing._survey import (
+from farfield.preprocessing._faults import (
     Windows,
+    find_artefacts,
+    find_bad_channels,
+    find_mains,
     spread_excerpts,
     survey_spectra,
     survey_windows,
 )
+from farfield.preprocessing._params import SignalParams
+from farfield.preprocessing._selection import Selection, cut, select_channels
 
 # If more than this share of the windows looks bad, the rules are distrusted and all are kept.
 _MOST_REJECTED = 0.5

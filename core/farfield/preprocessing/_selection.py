@@ -1,5 +1,6 @@
 """Which channels and times a job uses, decided from headers alone."""
 
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,15 +12,24 @@ from farfield.io import _limits
 from farfield.io._names import find_channels, listing
 from farfield.io.electrodes._contacts import Contacts
 from farfield.io.electrodes._matching import Matches, match_contacts
-from farfield.io.recordings._recording import INTRACRANIAL, MEG, ChannelType, Recording, Segment
+from farfield.io.recordings._recording import (
+    INTRACRANIAL,
+    MEG,
+    ChannelType,
+    Recording,
+    Segment,
+    without,
+)
 from farfield.preprocessing._filters import Passband, resolve_band
 from farfield.preprocessing._geometry import no_match
 from farfield.preprocessing._montage import Montage, make_montage, referential_sites
 from farfield.preprocessing._params import SignalParams
-from farfield.preprocessing._spans import choose_spans
 from farfield.results._channels import LeftOut
 
 __all__ = ["LeftOut", "Selection", "select_channels"]
+
+# A shorter span is dropped as a sliver.
+_FEWEST_SAMPLES = 4
 
 _CHOICES: dict[str, tuple[ChannelType, ...]] = {
     "intracranial": INTRACRANIAL,
@@ -169,3 +179,67 @@ def _warnings(
         if paired := [name for name in montage.inputs if name not in sites]:
             warnings.append(f"Already bipolar, so not averaged: {listing(paired)}.")
     return warnings
+
+
+def choose_spans(
+    recording: Recording, params: SignalParams, sfreq_hz: float
+) -> tuple[Segment, ...]:
+    """Choose the gap-free spans within the time range and annotation, without the bad spans."""
+    end = recording.duration_s
+    wanted = [Segment(params.start_s or 0.0, min(params.stop_s or end, end))]
+    if wanted[0].start_s >= end:
+        raise InputError(f"start_s is {params.start_s:g} s, but the recording ends at {end:g} s.")
+    outside = without([Segment(0.0, end)], wanted)
+    if params.annotation is not None:
+        outside += _gaps(_annotated(recording, params.annotation), end)
+    spans = cut(recording.segments, [*outside, *recording.bad_spans], sfreq_hz)
+    if not spans:
+        raise InputError(
+            "The chosen time range holds no samples: it is too short, lies in a gap or a bad span, "
+            "or misses the annotation. See the recording's `segments`."
+        )
+    return spans
+
+
+def cut(spans: Sequence[Segment], holes: Sequence[Segment], sfreq_hz: float) -> tuple[Segment, ...]:
+    """Remove `holes` from `spans`, on whole samples and without leaving slivers."""
+    left = []
+    for span in spans:
+        for piece in without([span], holes):
+            first = round((piece.start_s - span.start_s) * sfreq_hz)
+            stop = round((piece.stop_s - span.start_s) * sfreq_hz)
+            if stop - first >= _FEWEST_SAMPLES:
+                left.append(
+                    Segment(span.start_s + first / sfreq_hz, span.start_s + stop / sfreq_hz)
+                )
+    return tuple(left)
+
+
+def _gaps(spans: Sequence[Segment], end: float) -> list[Segment]:
+    return without([Segment(0.0, end)], spans)
+
+
+def _annotated(recording: Recording, text: str) -> list[Segment]:
+    """Find the spans annotated with this text, or the evoked conditions of this name."""
+
+    def plain(label: str) -> str:
+        return " ".join(label.casefold().split())
+
+    averages = [c.segment for c in recording.conditions if plain(c.name) == plain(text)]
+    if averages:
+        return averages
+    events = (recording.annotations or recording.events)()
+    onsets = [*sorted(event.onset_s for event in events), float("inf")]
+    spans = [
+        Segment(e.onset_s, e.onset_s + e.duration_s)
+        if e.duration_s
+        else Segment(e.onset_s, onsets[bisect_right(onsets, e.onset_s)])
+        for e in events
+        if plain(e.label) == plain(text)
+    ]
+    if not spans:
+        raise InputError(
+            f"None of the recording's {len(events)} annotations has the text given as "
+            "`annotation`. The preview lists them with show_annotations=true."
+        )
+    return spans

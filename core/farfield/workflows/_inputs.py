@@ -24,8 +24,8 @@ from farfield.io.electrodes._coordinate_formats import (
     mne_positions,
     parse_coordinates,
 )
-from farfield.io.electrodes._coordinate_tables import Entry, Listed
-from farfield.io.electrodes._electrodes import locate_contacts
+from farfield.io.electrodes._coordinate_tables import CoordinateTable, Entry
+from farfield.io.electrodes._positions import locate_contacts
 from farfield.io.recordings._raw import read_raw
 from farfield.workflows._params import parse_params
 from farfield.workflows._study import Study
@@ -90,7 +90,7 @@ def read_contacts(
         return locate_contacts(_from_mne(electrodes), options)
     if isinstance(electrodes, Mapping):
         entries = (_entry(row, *item) for row, item in enumerate(electrodes.items(), 1))
-        return locate_contacts(Listed(tuple(entries)), options)
+        return locate_contacts(CoordinateTable(tuple(entries)), options)
     if isinstance(electrodes, DataFrame):
         is_named = all(isinstance(label, str) for label in electrodes.index)
         text = electrodes.to_csv(sep="\t", na_rep="n/a", index=is_named, index_label="name")
@@ -100,7 +100,7 @@ def read_contacts(
         return open_contacts(path, dict(options), folder)
 
 
-def _from_mne(source: mne.Info | mne.channels.DigMontage) -> Listed:
+def _from_mne(source: mne.Info | mne.channels.DigMontage) -> CoordinateTable:
     found = mne_positions(source)
     if any(frame == FIFF.FIFFV_MNE_COORD_MRI_VOXEL for *_, frame in found):
         raise InputError("The montage is in voxels. Transform it to the MRI frame first.")

@@ -13,7 +13,7 @@ from farfield._types import Floats, Given
 from farfield.io._options import Frame, parse_options
 from farfield.io.anatomy._files import Found, read_files
 from farfield.io.anatomy._parts import Mesh, Segmentation
-from farfield.io.anatomy._roles import HEMISPHERE_WIDTH, assign_roles, check_agreement
+from farfield.io.anatomy._surface_roles import HEMISPHERE_WIDTH, assign_roles, check_agreement
 from farfield.io.anatomy._surfaces import LAYERS
 from farfield.io.anatomy._volumes import Volume, is_whole_brain
 

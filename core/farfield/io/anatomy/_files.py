@@ -37,7 +37,7 @@ from farfield.io.anatomy._surfaces import (
     read_head_to_surface,
 )
 from farfield.io.anatomy._volumes import Volume, image_class, read_volume
-from farfield.io.dicom._dicom import is_dicom
+from farfield.io.dicom._datasets import is_dicom
 from farfield.io.dicom._mr import read_series
 from farfield.io.recordings._fif_tags import is_fif, outline_fif
 

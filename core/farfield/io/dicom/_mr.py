@@ -16,7 +16,7 @@ from farfield._errors import InputError
 from farfield._types import Floats
 from farfield.io._archive import write_once
 from farfield.io._decoding import decoding
-from farfield.io.dicom._dicom import can_decode, read_dataset
+from farfield.io.dicom._datasets import can_decode, read_dataset
 from farfield.io.dicom._mr_slices import Slice, slices_of, stack
 
 MR_CLASSES = (

@@ -9,7 +9,7 @@ from pydicom import Dataset
 from farfield._errors import InputError
 from farfield._types import Floats
 from farfield.io import _limits
-from farfield.io.dicom._dicom import first_item, number_of, values_of
+from farfield.io.dicom._datasets import first_item, number_of, values_of
 
 # Along each axis, as for a NIfTI volume.
 _FEWEST_SLICES = 8

@@ -12,7 +12,7 @@ from farfield.io import _limits
 from farfield.io._archive import derived_from, write_once
 from farfield.io._decoding import decoding
 from farfield.io._names import listing, parse_site
-from farfield.io.dicom._dicom import number_of, read_dataset
+from farfield.io.dicom._datasets import number_of, read_dataset
 from farfield.io.dicom._waveform_copy import bare_copy, encoded
 from farfield.io.dicom._waveform_groups import (
     Track,
@@ -22,8 +22,7 @@ from farfield.io.dicom._waveform_groups import (
     span_of,
     tracks_of,
 )
-from farfield.io.recordings._calibration import describe_channels
-from farfield.io.recordings._marks import marked_bad
+from farfield.io.recordings._gaps import marked_bad
 from farfield.io.recordings._recording import (
     ELECTRIC,
     INTRACRANIAL,
@@ -33,6 +32,7 @@ from farfield.io.recordings._recording import (
     Segment,
     sample_range,
 )
+from farfield.io.recordings._units import describe_channels
 
 _BAD_STATUSES = {"DISCONNECTED", "INVALID", "TEST DATA"}
 

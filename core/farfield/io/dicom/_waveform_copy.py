@@ -9,7 +9,7 @@ from pydicom.valuerep import DT, DSfloat
 
 from farfield._errors import InputError
 from farfield.io import _limits
-from farfield.io.dicom._dicom import first_item, number_of, values_of
+from farfield.io.dicom._datasets import first_item, number_of, values_of
 
 EEG_CLASSES = (
     uid.RoutineScalpElectroencephalogramWaveformStorage,

@@ -9,7 +9,7 @@ from pydicom import Dataset
 
 from farfield._errors import InputError
 from farfield._types import Floats
-from farfield.io.dicom._dicom import first_item, number_of, values_of
+from farfield.io.dicom._datasets import first_item, number_of, values_of
 from farfield.io.dicom._waveform_copy import start_s
 from farfield.io.recordings._recording import Segment
 

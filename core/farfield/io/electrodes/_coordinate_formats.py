@@ -18,7 +18,12 @@ from farfield.io._limits import CONTACTS
 from farfield.io._names import tidy
 from farfield.io._tables import Row, split_rows
 from farfield.io._text import to_number
-from farfield.io.electrodes._coordinate_tables import Entry, Listed, Point, read_coordinate_table
+from farfield.io.electrodes._coordinate_tables import (
+    CoordinateTable,
+    Entry,
+    Point,
+    read_coordinate_table,
+)
 from farfield.io.recordings._fif_tags import outline_fif
 
 _STANDARD_HEAD_MM = 95.0
@@ -32,7 +37,7 @@ _SLICER_SIGNS = {"RAS": 1, "0": 1, "LPS": -1, "1": -1}
 _FCSV_COLUMNS = "id,x,y,z,ow,ox,oy,oz,vis,sel,lock,label,desc,associatedNodeID"
 
 
-def parse_coordinates(text: str, frame: str | None) -> Listed:
+def parse_coordinates(text: str, frame: str | None) -> CoordinateTable:
     """Parse the text of any coordinate file. `frame` chooses among a table's sets of columns."""
     if text.lstrip().startswith("{"):
         return _slicer_json(text)
@@ -68,7 +73,7 @@ def _objects(value: object) -> list[dict[str, Any]]:
     return [item for item in value if isinstance(item, dict)] if isinstance(value, list) else []
 
 
-def _slicer_json(text: str) -> Listed:
+def _slicer_json(text: str) -> CoordinateTable:
     """Parse Slicer's point lists, or else its lines and curves, which mark trajectories."""
     markups = _objects(parse_json(text, "file").get("markups"))
     if not markups:
@@ -82,10 +87,10 @@ def _slicer_json(text: str) -> Listed:
             cells = position if isinstance(position, list) else []
             point = _point(cells, number, sign) if placed else None
             entries.append(Entry(number, tidy(str(control.get("label") or "")), point))
-    return Listed(tuple(entries), "mm")
+    return CoordinateTable(tuple(entries), "mm")
 
 
-def _slicer_csv(text: str) -> Listed:
+def _slicer_csv(text: str) -> CoordinateTable:
     system = re.search(r"(?i)CoordinateSystem\s*=\s*(\w+)", text[:2000])
     # Slicer 3 wrote lists in RAS without saying so.
     sign = _slicer_sign(system[1] if system else "RAS" if "Fiducial List" in text[:200] else None)
@@ -99,10 +104,10 @@ def _slicer_csv(text: str) -> Listed:
         placed = row[len(titles)] in ("", "2")
         point = _point([row[titles.index(a)] for a in "xyz"], row.line, sign) if placed else None
         entries.append(Entry(row.line, row[titles.index("label")], point))
-    return Listed(tuple(entries), "mm")
+    return CoordinateTable(tuple(entries), "mm")
 
 
-def _gardel(text: str, start: int) -> Listed:
+def _gardel(text: str, start: int) -> CoordinateTable:
     """Parse GARDEL's rows of shaft, number and MATLAB's voxel indices, up to the next block."""
     block = re.split(r"(?m)^[#\s]{0,4}MRI_\w+", text[start:])[0]
     rows = split_rows("\n" * text.count("\n", 0, start) + block, CONTACTS)
@@ -116,10 +121,10 @@ def _gardel(text: str, start: int) -> Listed:
         "GARDEL's voxel indices were taken to count from 1 along the anatomy's own axes. Check a "
         "contact's position against the image."
     )
-    return Listed(tuple(entries), "voxel", warnings=(warning,))
+    return CoordinateTable(tuple(entries), "voxel", warnings=(warning,))
 
 
-def _elc(text: str) -> Listed:
+def _elc(text: str) -> CoordinateTable:
     unit = re.search(r"(?i)UnitPosition[\s=]+(mm|cm|m)\b", text)
     points: list[Entry] = []
     labels: list[str] = []
@@ -142,7 +147,7 @@ def _elc(text: str) -> Listed:
     if len(labels) != len(points):
         raise InputError(f"The .elc file has {len(points)} positions and {len(labels)} labels.")
     entries = (Entry(e.line, tidy(name), e.point) for e, name in zip(points, labels, strict=True))
-    return Listed(tuple(entries), unit[1].lower() if unit else None)
+    return CoordinateTable(tuple(entries), unit[1].lower() if unit else None)
 
 
 def _is_locs(rows: Sequence[Row]) -> bool:
@@ -158,7 +163,7 @@ def _is_locs(rows: Sequence[Row]) -> bool:
     )
 
 
-def _locs(rows: Sequence[Row]) -> Listed:
+def _locs(rows: Sequence[Row]) -> CoordinateTable:
     """Place EEGLAB's polar coordinates on a sphere.
 
     The angle turns from the nose to the right, and a radius of 0.5 is the ears' level.
@@ -171,10 +176,10 @@ def _locs(rows: Sequence[Row]) -> Listed:
         point = across * math.sin(turn), across * math.cos(turn), _STANDARD_HEAD_MM * math.cos(tilt)
         entries.append(Entry(row.line, " ".join(name).rstrip("."), point))
     warning = "The file gives angles only; the electrodes were placed on a sphere of 95 mm radius."
-    return Listed(tuple(entries), "mm", warnings=(warning,))
+    return CoordinateTable(tuple(entries), "mm", warnings=(warning,))
 
 
-def fif_coordinates(path: Path) -> Listed:
+def fif_coordinates(path: Path) -> CoordinateTable:
     """The electrodes of a recording's header, or of a digitisation."""
     blocks = outline_fif(path).blocks
     found = []
@@ -197,7 +202,7 @@ def mne_positions(source: mne.Info | mne.channels.DigMontage) -> list[tuple[str,
     return [(name, point["r"], point["coord_frame"]) for name, point in named]
 
 
-def listed_positions(found: Sequence[tuple[str, Floats, int]], holder: str) -> Listed:
+def listed_positions(found: Sequence[tuple[str, Floats, int]], holder: str) -> CoordinateTable:
     """`holder` names, for an error, what the positions were found in."""
     placed = {
         name: (xyz, frame) for name, xyz, frame in found if np.isfinite(xyz).all() and any(xyz)
@@ -209,4 +214,4 @@ def listed_positions(found: Sequence[tuple[str, Floats, int]], holder: str) -> L
         Entry(k, name, _point(placed[name][0].tolist(), k) if name in placed else None)
         for k, (name, *_) in enumerate(found, 1)
     )
-    return Listed(tuple(entries), "m", _FIF_FRAMES.get(frames.pop()))
+    return CoordinateTable(tuple(entries), "m", _FIF_FRAMES.get(frames.pop()))

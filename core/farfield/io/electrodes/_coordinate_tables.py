@@ -37,7 +37,7 @@ class Entry:
 
 
 @dataclass(frozen=True)
-class Listed:
+class CoordinateTable:
     """Contacts as a file lists them, turned to RAS, with what it states about them."""
 
     entries: tuple[Entry, ...]
@@ -56,7 +56,7 @@ class _Columns:
     letters: str = "xyz"
 
 
-def read_coordinate_table(rows: Sequence[Row], frame: str | None) -> Listed:
+def read_coordinate_table(rows: Sequence[Row], frame: str | None) -> CoordinateTable:
     """Read names and coordinates from rows. `frame` chooses among several sets of columns."""
     for k, row in enumerate(rows[:TITLE_LINES]):
         if found := _axis_columns(row):
@@ -65,7 +65,7 @@ def read_coordinate_table(rows: Sequence[Row], frame: str | None) -> Listed:
                 columns, warnings = replace(columns, sign=-1), (*warnings, _TURNED)
             body = [r for r in rows[k + 1 :] if not r.is_comment and r.cells != row.cells]
             entries = _entries([_realigned(r, row, columns) for r in body], row, columns)
-            return Listed(entries, columns.unit, columns.frame, warnings)
+            return CoordinateTable(entries, columns.unit, columns.frame, warnings)
     first = next((k for k, row in enumerate(rows) if _shape(row) and not row.is_comment), 0)
     return _without_header([row for row in rows if not row.is_comment], _says_lps(rows[:first]))
 
@@ -213,7 +213,7 @@ def _entry(row: Row, name: str, columns: _Columns) -> Entry | None:
     )
 
 
-def _without_header(rows: Sequence[Row], is_lps: bool) -> Listed:
+def _without_header(rows: Sequence[Row], is_lps: bool) -> CoordinateTable:
     """Read a table that has no header.
 
     A name and three numbers in each row. A whole number after a bare shaft is its contact.
@@ -248,7 +248,7 @@ def _without_header(rows: Sequence[Row], is_lps: bool) -> Listed:
                 f"Row {row.line} does not hold a name and three numbers, as others do."
             )
     note = "The table has no header; the first three numbers of each row were read as x, y and z."
-    return Listed(
+    return CoordinateTable(
         tuple(filter(None, entries)), warnings=(note,) * (width > 3) + (_TURNED,) * is_lps
     )
 

@@ -25,7 +25,7 @@ _CLOCK = re.compile(r"(?:(\d{1,3}):)?(\d{1,2}):(\d{1,2}(?:[.,]\d+)?)")
 
 
 @dataclass(frozen=True)
-class Marks:
+class EventTable:
     """Events as a file gives them, in seconds or in samples of a recording."""
 
     events: tuple[Event, ...]
@@ -44,10 +44,10 @@ class Marks:
         )
 
 
-def parse_events(text: str, unit: str | None) -> Marks:
+def parse_events(text: str, unit: str | None) -> EventTable:
     """Parse the text of any event file. `unit` overrules the one that its header states."""
     if re.match(r"\s*Brain ?Vision.*Marker File", text[:200]):
-        return Marks(tuple(brainvision_markers(text)), in_samples=True)
+        return EventTable(tuple(brainvision_markers(text)), in_samples=True)
     # Under a lone title, a comma or a space is within the cell.
     first = text.lstrip().partition("\n")[0]
     is_lone = not re.search("[\t,;|]", first) and _column(Row(1, (first,)), _ONSETS)[0] is not None
@@ -81,7 +81,7 @@ def _column(row: Row, wanted: Sequence[str]) -> tuple[int | None, str | None]:
     return None, None
 
 
-def read_event_table(rows: Sequence[Row], unit: str | None) -> Marks:
+def read_event_table(rows: Sequence[Row], unit: str | None) -> EventTable:
     """Read events from rows, under a header or else by the rows' shape."""
     for k, row in enumerate(rows[:TITLE_LINES]):
         onset, stated = _column(row, _ONSETS)
@@ -94,7 +94,7 @@ def read_event_table(rows: Sequence[Row], unit: str | None) -> Marks:
     return _without_header([row for row in rows if not row.is_comment], unit)
 
 
-def _under_header(header: Row, body: Sequence[Row], onset: int, unit: str | None) -> Marks:
+def _under_header(header: Row, body: Sequence[Row], onset: int, unit: str | None) -> EventTable:
     if unit is None and heading(header[onset]) == "latency":
         raise InputError(
             "A column headed `latency` may hold seconds, milliseconds or samples. Give `unit`."
@@ -142,7 +142,7 @@ def _check_decimal_marks(rows: Sequence[Row], column: int) -> None:
 
 def _entries(
     rows: Sequence[Row], onset: int, duration: int | None, labels: Sequence[int], unit: str
-) -> Marks:
+) -> EventTable:
     _check_decimal_marks(rows, onset)
     events, skipped, clocks = [], 0, False
     for row in rows:
@@ -164,10 +164,10 @@ def _entries(
         events.append(Event(start / per_second, max(length or 0.0, 0.0) / per_second, label))
     warnings = [f"{skipped} rows without an onset were left out."] * bool(skipped)
     warnings += ["Times like 01:02:03 were read as time since the first sample."] * clocks
-    return Marks(tuple(events), unit == "sample", warnings=tuple(warnings))
+    return EventTable(tuple(events), unit == "sample", warnings=tuple(warnings))
 
 
-def _without_header(rows: Sequence[Row], unit: str | None) -> Marks:
+def _without_header(rows: Sequence[Row], unit: str | None) -> EventTable:
     shapes = ["".join("t" if _time(c) is None else "n" for c in row.cells if c) for row in rows]
     first = next((k for k, shape in enumerate(shapes) if "n" in shape), len(rows))
     rows, shapes = rows[first:], shapes[first:]
@@ -195,9 +195,9 @@ def _is_mne_list(rows: Sequence[Row]) -> bool:
     return all(re.fullmatch(r"-?\d{1,15}", row[column]) for row in rows for column in whole)
 
 
-def _mne_list(rows: Sequence[Row]) -> Marks:
+def _mne_list(rows: Sequence[Row]) -> EventTable:
     code = 3 if to_number(rows[0][3]) is not None else 2
     events = tuple(Event(int(row[0]), 0, row[code]) for row in rows if int(row[code]))
     # MNE-C starts its lists with a line of code 0 at the recording's first sample.
     first = int(rows[0][0]) if code == 3 and not int(rows[0][2]) and not int(rows[0][3]) else None
-    return Marks(events, in_samples=True, counts_from=first)
+    return EventTable(events, in_samples=True, counts_from=first)

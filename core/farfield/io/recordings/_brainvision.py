@@ -10,8 +10,8 @@ from farfield.io._options import RecordingOptions
 from farfield.io._tables import read_text
 from farfield.io._text import to_number
 from farfield.io.events._event_tables import brainvision_markers
-from farfield.io.recordings._binary import SAMPLE_BYTES, Layout, read_binary
 from farfield.io.recordings._recording import Event, Recording
+from farfield.io.recordings._sample_files import SAMPLE_BYTES, Layout, read_binary
 
 Sections = dict[str, dict[str, str]]
 

@@ -18,7 +18,6 @@ from farfield._types import Floats
 from farfield.io._names import listing
 from farfield.io._options import RecordingOptions
 from farfield.io._text import decode_fields
-from farfield.io.recordings._calibration import describe_channels, main_rate
 from farfield.io.recordings._edf_annotations import find_runs, read_annotations
 from farfield.io.recordings._edf_header import FIELD_WIDTHS, Header, Signal, read_header
 from farfield.io.recordings._recording import (
@@ -28,6 +27,7 @@ from farfield.io.recordings._recording import (
     Segment,
     sample_range,
 )
+from farfield.io.recordings._units import describe_channels, main_rate
 
 # Of the file, decoded at once.
 _EXCERPT_BYTES = 2**23

@@ -15,9 +15,9 @@ from farfield._errors import InputError
 from farfield.io import _limits
 from farfield.io._archive import folder_for, read_head, write_once
 from farfield.io._decoding import decoding
-from farfield.io.recordings._binary import Layout, read_binary
 from farfield.io.recordings._corrections import stated_types
 from farfield.io.recordings._recording import Event, Recording
+from farfield.io.recordings._sample_files import Layout, read_binary
 
 _COMPRESSED = 15
 _FIELDS = ["EEG", "nbchan", "pnts", "trials", "srate", "chanlocs", "event", "data"]

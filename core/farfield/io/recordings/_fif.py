@@ -16,7 +16,7 @@ from farfield.io._decoding import decoding
 from farfield.io._names import parse_site
 from farfield.io.recordings._channel_types import auxiliary_type
 from farfield.io.recordings._fif_tags import Outline, outline_fif
-from farfield.io.recordings._marks import split_at_marks
+from farfield.io.recordings._gaps import split_at_marks
 from farfield.io.recordings._recording import (
     ELECTRIC,
     Channel,

@@ -1,14 +1,19 @@
-"""What was understood of an upload. A summary never holds the patient's identity."""
+"""What was understood of an upload. A summary holds no identity, header text or file name."""
 
 import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal
 
 import numpy as np
+from pydantic import Field
 
 from farfield._types import Answer
 from farfield.io._names import listing, parse_site
+from farfield.io.anatomy._anatomy import open_anatomy
 from farfield.io.electrodes._contacts import Contacts
 from farfield.io.electrodes._layout import contact_types
-from farfield.io.events._event_tables import Marks
+from farfield.io.events._event_tables import EventTable
 from farfield.io.recordings._recording import ELECTRIC, ChannelType, Recording
 from farfield.results._channels import LeftOut
 
@@ -151,7 +156,7 @@ def shown_label(label: str, show: bool) -> str | None:
     return label if show or re.fullmatch(r"[SRT]? *-?\d{1,5}", label) else None
 
 
-def summarise_events(marks: Marks, show_labels: bool) -> EventsSummary:
+def summarise_events(marks: EventTable, show_labels: bool) -> EventsSummary:
     events = []
     for event in marks.events[:_LISTED_EVENTS]:
         label = shown_label(event.label, show_labels)
@@ -162,3 +167,35 @@ def summarise_events(marks: Marks, show_labels: bool) -> EventsSummary:
                 EventSummary(onset_s=event.onset_s, duration_s=event.duration_s, label=label)
             )
     return EventsSummary(n_events=len(marks.events), events=events, warnings=list(marks.warnings))
+
+
+class AnatomySummary(Answer):
+    frames: list[str]
+    """The frames in which contacts can be given with this anatomy."""
+    surfaces: dict[str, int]
+    """The number of vertices of each surface that was found."""
+    volume: Literal["segmentation", "brain", "head"] | None
+    """`brain` is a mask or a brain-extracted image; `head` gives only the voxels' positions."""
+    structures: int = Field(ge=0)
+    """The number of labels in the segmentation."""
+    warnings: list[str]
+
+
+def inspect_anatomy(
+    path: Path, options: Mapping[str, Any], cache: Path, companions: object
+) -> AnatomySummary:
+    anatomy = open_anatomy(path, options, cache)
+    brain, warnings = anatomy.brain, list(anatomy.warnings)
+    if anatomy.skull_from is None:
+        warnings.append(
+            "The anatomy has no inner skull, whole-brain volume or cortex of both hemispheres, "
+            "so it gives no BEM. Add one of them for that."
+        )
+    image: Literal["head"] | None = None if anatomy.voxel_to_scanner is None else "head"
+    return AnatomySummary(
+        frames=sorted(anatomy.to_frame),
+        surfaces={role: len(mesh.vertices) for role, mesh in anatomy.meshes.items()},
+        volume=image if brain is None else "segmentation" if brain.names else "brain",
+        structures=0 if brain is None else len(brain.names),
+        warnings=warnings,
+    )

@@ -8,14 +8,15 @@ from typing import Any, Protocol
 from farfield._errors import InputError
 from farfield._types import Answer, Given
 from farfield.io._covariance import CovarianceOptions, CovarianceSummary, inspect_covariance
-from farfield.io._open import open_contacts, open_recording, read_marks
+from farfield.io._open import open_contacts, open_recording, read_event_file
 from farfield.io._options import ElectrodeOptions, EventOptions, RecordingOptions, parse_options
 from farfield.io.anatomy._anatomy import AnatomyOptions, open_anatomy
-from farfield.io.uploads._anatomy_summary import AnatomySummary, inspect_anatomy
 from farfield.io.uploads._summaries import (
+    AnatomySummary,
     ElectrodesSummary,
     EventsSummary,
     RecordingSummary,
+    inspect_anatomy,
     summarise_contacts,
     summarise_events,
     summarise_recording,
@@ -90,7 +91,7 @@ def _inspect_events(
     path: Path, options: Options, cache: Path, companions: Companions
 ) -> EventsSummary:
     given = parse_options(EventOptions, options)
-    return summarise_events(read_marks(path, given, cache), given.show_labels)
+    return summarise_events(read_event_file(path, given, cache), given.show_labels)
 
 
 UPLOADS: dict[str, UploadKind] = {

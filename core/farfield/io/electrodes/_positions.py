@@ -13,7 +13,7 @@ from farfield.io import _limits
 from farfield.io._names import Site, listing, parse_site, tidy
 from farfield.io._options import ElectrodeOptions
 from farfield.io.electrodes._contacts import Contacts
-from farfield.io.electrodes._coordinate_tables import Entry, Listed
+from farfield.io.electrodes._coordinate_tables import CoordinateTable, Entry
 from farfield.io.electrodes._layout import cap_radius, pitch, shaft_rows
 from farfield.io.recordings._channel_types import auxiliary_type
 from farfield.results._channels import LeftOut
@@ -37,7 +37,7 @@ _VOXEL_LEAST_MEAN, _VOXEL_DISTANCE, _VOXEL_LARGEST = 10, 130, 1100
 _FIDUCIALS = {"FIDNZ", "FIDT9", "FIDT10", "NAS", "NASION", "LPA", "RPA", "INION"}
 
 
-def locate_contacts(listed: Listed, options: ElectrodeOptions) -> Contacts:
+def locate_contacts(listed: CoordinateTable, options: ElectrodeOptions) -> Contacts:
     """Check a file's rows, settle their unit and frame, and convert them to metres.
 
     Rows that are no located contact, such as landmarks and placeholders, go to `left_out`.
@@ -179,7 +179,7 @@ def _strays(entries: Sequence[Entry], sites: Sequence[Site], points_mm: Floats) 
 
 
 def _are_voxels(
-    points: Floats, listed: Listed, options: ElectrodeOptions, warnings: list[str]
+    points: Floats, listed: CoordinateTable, options: ElectrodeOptions, warnings: list[str]
 ) -> bool:
     """Whether the coordinates are voxel indices, as stated or by their look."""
     centre = points.mean(0)

@@ -13,7 +13,7 @@ from farfield._errors import InputError
 from farfield.io._archive import read_head
 from farfield.io._decoding import decoding
 from farfield.io._open import open_recording
-from farfield.io.dicom._dicom import is_dicom, read_dataset
+from farfield.io.dicom._datasets import is_dicom, read_dataset
 from farfield.io.dicom._mr import MR_CLASSES, read_series, require_decodable
 from farfield.io.dicom._waveform_copy import EEG_CLASSES, bare_copy, encoded
 from farfield.io.uploads._identity import Identity, dicom_identity, recording_identity

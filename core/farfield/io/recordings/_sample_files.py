@@ -12,10 +12,10 @@ from farfield._errors import InputError
 from farfield._types import Floats
 from farfield.io._archive import write_once
 from farfield.io._decoding import decoding
-from farfield.io.recordings._calibration import describe_channels
 from farfield.io.recordings._fif import read_mne
-from farfield.io.recordings._marks import split_at_marks
+from farfield.io.recordings._gaps import split_at_marks
 from farfield.io.recordings._recording import Event, Recording
+from farfield.io.recordings._units import describe_channels
 
 SAMPLE_BYTES = {"INT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
 
