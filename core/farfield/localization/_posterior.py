@@ -9,7 +9,10 @@ from farfield.localization._scan import make_whitener
 
 # The model's errors, wherever the source is: a share of each channel's own value, and of the
 # largest. Chosen on real background, with other seeds than benchmarks/real/accuracy.py reports.
-_OWN_ERROR, _COMMON_ERROR = 0.15, 0.003
+_OWN_ERROR, _COMMON_ERROR = 0.15, 0.02
+# A place counts if it explains this share of what the best one does. A dipole that explains nothing
+# has a vanishing moment, which the prior would reward without limit.
+_LEAST_EXPLAINED = 0.6
 _POINTS_AT_ONCE = 4096
 
 
@@ -35,4 +38,6 @@ def mean_position(model: Model, measured: MeasuredMap) -> Floats:
     residual = np.concatenate(residuals)
     misfit = max(1, residual.min() / max(len(white) - 6, 1))
     cost = residual / misfit + np.concatenate(priors)
+    explained = white @ white - residual
+    cost[explained < _LEAST_EXPLAINED * explained.max()] = np.inf
     return np.average(model.lead.space.points, axis=0, weights=np.exp((cost.min() - cost) / 2))
