@@ -22,7 +22,5 @@ def test_first_source_lies_at_the_spiking_contacts(client, subject, data, tmp_pa
     client.download(job["id"], "report.html", tmp_path / "report.html")
     assert first["name"] in (tmp_path / "report.html").read_text()
 
-    rejected = client.request(
-        "POST", f"/v1/jobs/{job['id']}/review", json={"reject": [first["name"]]}
-    )
+    rejected = client.request("POST", f"/v1/jobs/{job['id']}/review", {"reject": [first["name"]]})
     assert client.wait(rejected["id"])["sources"] == []
