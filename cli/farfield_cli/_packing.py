@@ -11,9 +11,9 @@ from itertools import count
 from pathlib import Path
 
 from farfield._errors import InputError
-from farfield.io.anatomy._choice import choose
+from farfield.io.anatomy._file_names import choose
 from farfield.io.recordings._eeglab import read_eeglab
-from farfield.io.uploads._wholeness import judge
+from farfield.io.uploads._completeness import check_complete
 from farfield_cli._watch._exports import part_names
 
 Members = dict[str, Path | str]
@@ -129,7 +129,7 @@ def _later_parts(first: Path, cache: Path) -> list[Path]:
     with suppress(InputError):
         for number in count(1):
             names = sorted(part_names(first.name.lower(), number) - {first.name.lower()})
-            if not (judge(parts[-1], cache).has_next and (part := _beside(first, names))):
+            if not (check_complete(parts[-1], cache).has_next and (part := _beside(first, names))):
                 break
             parts.append(part)
     return parts[1:]

@@ -12,7 +12,7 @@ from datetime import datetime
 from pathlib import Path
 
 from farfield._errors import InputError
-from farfield.io.uploads._wholeness import Wholeness, judge
+from farfield.io.uploads._completeness import Completeness, check_complete
 from farfield_cli._watch._journal import digest
 
 _EXPORT = re.compile(r".+\.(edf|bdf|fif|(edf|bdf|fif(-\d+)?)\.gz)", re.IGNORECASE | re.DOTALL)
@@ -68,7 +68,7 @@ class Export:
 @dataclass
 class _Sighting:
     since: float = field(default_factory=time.monotonic)
-    wholeness: Wholeness | None = None
+    wholeness: Completeness | None = None
     fault: str = ""
 
 
@@ -115,7 +115,7 @@ class Folder:
     def _quiet_for(self, file: File) -> float:
         return time.monotonic() - self._sightings[file].since
 
-    def _whole(self, file: File, report: Report) -> Wholeness | None:
+    def _whole(self, file: File, report: Report) -> Completeness | None:
         sighting = self._sightings[file]
         if sighting.fault or self._quiet_for(file) < self.quiet_s:
             return None
@@ -133,12 +133,12 @@ class Folder:
         report(file, f"It may be unfinished, and is sent after {self._unsure_s:g} s unchanged.")
         return None
 
-    def _judge(self, file: File) -> Wholeness:
+    def _judge(self, file: File) -> Completeness:
         with tempfile.TemporaryDirectory(dir=self._scratch) as cache:
-            return judge(file.path, Path(cache))
+            return check_complete(file.path, Path(cache))
 
 
-def _parts(first: File, whole: dict[File, Wholeness]) -> tuple[File, ...] | None:
+def _parts(first: File, whole: dict[File, Completeness]) -> tuple[File, ...] | None:
     """By their names, since the name stored in a renamed part may now be another recording's."""
     parts = [first]
     while whole[parts[-1]].has_next:

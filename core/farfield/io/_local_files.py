@@ -12,7 +12,7 @@ from farfield.io._archive import Archive, Member, as_fif, read_head
 from farfield.io._open import completed, member_recording, open_recording
 from farfield.io._options import RecordingOptions
 from farfield.io.anatomy._anatomy import Anatomy, open_anatomy
-from farfield.io.anatomy._choice import choose
+from farfield.io.anatomy._file_names import choose
 from farfield.io.recordings._brainvision import is_brainvision
 from farfield.io.recordings._eeglab import is_matlab
 from farfield.io.recordings._fif import read_fif

@@ -26,7 +26,7 @@ from farfield.io._archive import (
 )
 from farfield.io._decoding import decoding
 from farfield.io._text import decode_file, to_number
-from farfield.io.anatomy._choice import choose
+from farfield.io.anatomy._file_names import choose
 from farfield.io.anatomy._surfaces import (
     FREESURFER_MAGIC,
     LAYERS,
