@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from farfield.forward._setup import ForwardParams, make_forward
-from farfield.localization._locate import locate
+from farfield.localization._dipole import locate
 from farfield.localization._measured import MeasuredMap
 from farfield.localization._scan import best_dipoles, scan
 from farfield.localization._seeg import seeg_model

@@ -114,8 +114,11 @@ assert not {"mne", "numpy"} & set(sys.modules)
 import matplotlib, matplotlib.figure, mne, mne.preprocessing, nibabel, numba, numpy, pydantic
 import scipy.signal, scipy.stats, threadpoolctl
 
+blas = threadpoolctl.ThreadpoolController()
+blas.limit(limits=2)
+
 def settings():
-    pools = {p["filepath"]: p["num_threads"] for p in threadpoolctl.threadpool_info()}
+    pools = [pool["num_threads"] for pool in blas.info()]
     return [
         dict(dict.items(matplotlib.rcParams)), mne.utils.logger.level, dict(os.environ),
         list(warnings.filters), pools, numpy.geterr(),

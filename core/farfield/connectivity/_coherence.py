@@ -35,9 +35,12 @@ from farfield.results._network import Link
 
 MAX_SIGNALS = 128
 _MAX_VALUES = 100_000_000
+"""Bounds the largest array, at 400 MB in single precision."""
 _MIN_WINDOW = 32
 _PLAIN_THRESHOLD = 0.2
+"""The least mean strength of a link under `plain` averaging."""
 _UNTESTED_THRESHOLD = 0.4
+"""The same where the recording is too short to test links, and so stricter."""
 _SURROGATES = 999
 _BANDS_HZ = ((1.0, 4.0), (4.0, 8.0), (8.0, 13.0), (13.0, 30.0), (30.0, 45.0))
 

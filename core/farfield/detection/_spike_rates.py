@@ -22,10 +22,12 @@ from farfield.preprocessing._timeline import Timeline
 from farfield.results._markers import MarkedChannel, SpikesResult, SpikingChannel
 
 _JANCA_THRESHOLD = 3.65
+"""The authors' own multiple of the background."""
 _LOWEST_RATE_HZ = 64
 _SHORTEST_S = 2
 _LOWEST_GAMMA_TOP_HZ = 45
 _MAX_LISTED = 200_000
+"""Spike times beyond this count would swell the JSON result."""
 
 
 class SpikesParams(SignalParams):

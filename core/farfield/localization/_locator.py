@@ -13,9 +13,9 @@ from pydantic import Field
 from farfield._types import Bools, Floats
 from farfield.forward._outside import OutsideForward
 from farfield.forward._setup import Forward, ForwardParams
+from farfield.localization._dipole import POOR_FIT, Location, locate
 from farfield.localization._export_maps import write_map, write_volume
 from farfield.localization._fit import Model, Weighting
-from farfield.localization._locate import POOR_FIT, Location, locate
 from farfield.localization._measured import MeasuredMap
 from farfield.localization._outside import outside_findings, outside_model
 from farfield.localization._outside_errors import tolerances
@@ -36,7 +36,9 @@ from farfield.results._network import LocatedSource, SecondDipole, SourceMethod,
 Inverse = Literal["dipole_scan", "sloreta"]
 
 GOF_REGION = 0.9
+"""A source's region is where the goodness of fit is at least this share of its best."""
 SLORETA_REGION = 0.5
+"""For sLORETA, it is where the amplitude is at least this share of its peak."""
 _SD_TO_RADIUS = 2.8
 """95% of a three-dimensional normal error lies within this many SD."""
 

@@ -30,6 +30,7 @@ from farfield.preprocessing._montage import Montage
 from farfield.separation._whitening import find_rank
 
 _FEWEST_ROWS = 8
+"""A dipole has six unknowns and the reference one, and a fit needs more signals than that."""
 
 
 @dataclass(frozen=True)

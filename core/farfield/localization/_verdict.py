@@ -10,7 +10,7 @@ from farfield.forward._brain import is_in_brain, misfit
 from farfield.forward._shell import Shell
 from farfield.io.anatomy._anatomy import Anatomy
 from farfield.io.electrodes._contacts import Contacts
-from farfield.localization._locate import POOR_FIT, Location
+from farfield.localization._dipole import POOR_FIT, Location
 from farfield.localization._measured import MeasuredMap
 from farfield.results._network import GRADES, Reliability
 

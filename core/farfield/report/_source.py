@@ -69,7 +69,7 @@ def summary_blocks(
     rows: list[list[str | Badge | Swatch | list[str]]] = [
         [
             Swatch(source.name, colours[source.name]),
-            _probability(source),
+            probability_text(source),
             verdict(source),
             source.reasons[: 2 if rank < detailed else None],
             _coordinates(source.position_mm),
@@ -89,7 +89,7 @@ def summary_blocks(
     return [_headline(network, duration_s), Table(header, rows, (1, 4, 5, 7, 8, 9), caption)]
 
 
-def _probability(source: LocatedSource) -> str:
+def probability_text(source: LocatedSource) -> str:
     if source.probability is None:
         return "–"
     return (
@@ -112,7 +112,7 @@ def candidate_blocks(network: SpikeNetwork, sources: Sources) -> list[Block]:
     rows: list[list[str | Badge]] = [
         [
             one.name,
-            _probability(one),
+            probability_text(one),
             one.judgement or "",
             verdict(one),
             _coordinates(one.position_mm),

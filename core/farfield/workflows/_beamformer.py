@@ -36,10 +36,14 @@ from farfield.workflows._separation import signal_scales
 from farfield.workflows._study import Study
 
 _EDGE_S = 0.5
+"""Left out at each end of a piece, where the filter's ringing would pass for spikes."""
 _SAMPLES_PER_CHANNEL = 4
+"""With fewer, the covariance is too rough to invert."""
 _MOST_PEAKS = 40
+"""The highest peaks of the kurtosis map that are checked for spikes."""
 _MOST_SOURCES = 12
 _LEAST_KURTOSIS = 0.1
+"""The excess kurtosis below which a peak is taken for Gaussian background."""
 _SPARED_STRETCHES = 2
 
 

@@ -15,6 +15,7 @@ from farfield.results._network import (
 )
 
 _LEAST_CORRELATION = 0.5
+"""Between the time courses of twins: the two methods' views of one source."""
 _APART_MM = (10, 25)
 """Twins lie within their two radii together, counted as no less and no more than this."""
 

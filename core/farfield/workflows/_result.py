@@ -17,6 +17,7 @@ from farfield._sources import Sources
 from farfield._types import Answer, Floats
 from farfield.io._local_files import PathLike
 from farfield.report._page import counted
+from farfield.report._source import probability_text
 from farfield.results._network import Link, RankedSource, SpikeNetwork
 
 A = TypeVar("A", bound=Answer)
@@ -168,7 +169,7 @@ class NetworkResult(Result[SpikeNetwork], Generic[S]):
                 ", ".join(f"{value:.1f}" for value in one.position_mm),
                 f"{one.confidence_radius_mm:.1f}",
                 one.reliability,
-                "-" if one.probability is None else f"{one.probability:.2f}",
+                probability_text(one),
                 str(one.n_spikes),
             ]
             for mark, group in (("", self.sources), (" (candidate)", self.candidates))

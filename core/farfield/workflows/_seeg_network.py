@@ -45,6 +45,7 @@ from farfield.workflows._separation import (
 from farfield.workflows._study import Study
 
 _SCOPE = {"channels", "exclude", "channel_type", "start_s", "stop_s", "annotation", "reject"}
+"""What the markers take from the workflow. Filter and montage are their own."""
 _PRESETS: dict[str, dict[str, Any]] = {
     "medina-villalon-2024": {
         "band_hz": None,

@@ -31,7 +31,9 @@ from farfield.separation._whitening import make_whitening
 from farfield.workflows._mimics import find_mimics
 
 _FEWEST_SAMPLES_PER_COMPONENT = 4
+"""With fewer, the covariance is too rough to whiten by."""
 _ENOUGH_SAMPLES_PER_WEIGHT = 20
+"""The usual advice for ICA, for each entry of the unmixing matrix. Less gets a warning."""
 
 
 class IcaParams(SignalParams):
