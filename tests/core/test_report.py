@@ -62,7 +62,12 @@ def render(names, contacts, text="plain"):
     html = render_network(
         title=text,
         network=SpikeNetwork(
-            frame=contacts.frame, sources=ranked, links=links, steps={}, warnings=[text]
+            frame=contacts.frame,
+            sources=ranked,
+            links=links,
+            steps={},
+            warnings=[text],
+            leader=names[0] if links else None,
         ),
         sources=Sources(names, courses, timeline, names, spikes, contacts.names, maps),
         contacts=contacts,
