@@ -80,7 +80,7 @@ class Context:
             raise InputError(f"This job needs the input '{role}'. Add the id of a job.")
         return found
 
-    def confided(self) -> Exchange:
+    def pacs_exchange(self) -> Exchange:
         if self.exchange is None:
             raise RuntimeError("Only the service can run a job that works with a PACS.")
         return self.exchange

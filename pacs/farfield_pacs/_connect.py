@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 @contextmanager
 def connect(address: Address) -> Iterator["Peer"]:
-    """Only the child that talks to a PACS pays for importing its protocol."""
+    """Connect to a PACS. A protocol's library is imported only by the child that uses it."""
     peer: Peer
     if address.protocol == "dimse":
         from farfield_pacs._dimse import DimsePeer

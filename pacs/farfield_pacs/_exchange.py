@@ -80,14 +80,17 @@ def digest(path: Path) -> str:
 
 
 def is_same_patient(linked: Record, other: Any) -> bool:
-    """`other` is a record or a dataset. An issuer counts only where both state one."""
+    """Whether `other`, a record or a dataset, is of the linked patient.
+
+    An issuer counts only where both state one.
+    """
     issuers = {linked["IssuerOfPatientID"], str(other.get("IssuerOfPatientID") or "").strip()}
     same_id = linked["PatientID"] == str(other.get("PatientID") or "").strip()
     return same_id and len(issuers - {""}) < 2
 
 
 def confirm(link: Link, archive: Archive) -> Record:
-    """The linked study as the PACS has it now, if it still belongs to the linked patient."""
+    """Return the linked study as the PACS has it now, or refuse if its patient has changed."""
     found = archive.study(link.study["StudyInstanceUID"])
     if not found:
         raise InputError(

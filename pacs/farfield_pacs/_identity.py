@@ -17,7 +17,10 @@ _OPTIONAL = ("IssuerOfPatientID", "StudyDescription")
 
 
 def _derived_uid(*parts: object) -> str:
-    """The same parts always give the same UID, so that a repeated export adds nothing."""
+    """Derive a UID from its parts.
+
+    The same parts always give the same UID, so that a repeated export adds nothing.
+    """
     return f"2.25.{uuid.uuid5(_NAMESPACE, json.dumps(parts)).int}"
 
 
@@ -92,7 +95,10 @@ def address(instance: Dataset, link: Link) -> bool:
 
 
 def _full_name(link: Link) -> str:
-    """A PACS that answers queries in Latin-1 drops other letters, which its images still have."""
+    """Return the patient's name in its fullest spelling.
+
+    A PACS that answers queries in Latin-1 drops other letters, which its images still have.
+    """
     answered, written = link.study["PatientName"], link.images.patient_name if link.images else ""
     return (
         written if written.encode("latin-1", "ignore").decode("latin-1") == answered else answered

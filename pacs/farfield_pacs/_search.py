@@ -20,7 +20,7 @@ Found = list[tuple[Record, list[Record]]]
 
 
 def ask(address: Address, question: Callable[..., Any], *args: Any) -> Any:
-    """The answer, or the error, which is returned so that the sandbox keeps its message."""
+    """Put a question to a PACS. Its error is returned, so that the sandbox keeps the message."""
     try:
         with connect(address) as peer:
             return question(peer, *args)
@@ -29,7 +29,7 @@ def ask(address: Address, question: Callable[..., Any], *args: Any) -> Any:
 
 
 def echo(peer: "Peer") -> float:
-    """The seconds that it took."""
+    """Check that the PACS answers, and return the seconds that it took."""
     began = time.monotonic()
     peer.echo()
     return time.monotonic() - began
@@ -70,7 +70,10 @@ def _matches(study: Record, keys: Record) -> bool:
 
 
 def _is_named(stored: str, asked: str) -> bool:
-    """A PACS that answers in Latin-1 drops the letters that this lacks."""
+    """Whether a stored name starts with the components of the one asked for.
+
+    A PACS that answers in Latin-1 drops the letters that this lacks.
+    """
     whole = asked.split("=")[0]
     spellings = [_components(whole)]
     if all(latin := _components(whole.encode("latin-1", "ignore").decode("latin-1"))):

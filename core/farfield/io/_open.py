@@ -64,7 +64,7 @@ def open_recording(path: Path, options: Mapping[str, Any], cache: Path) -> Recor
 
 
 def completed(recording: Recording, options: RecordingOptions) -> Recording:
-    """A reader's recording with the user's corrections, and with its triggers among the events."""
+    """Apply the user's corrections to a reader's recording, and add its triggers to the events."""
     fixed = correct(recording, options)
     annotations = functools.cache(fixed.events)
 
@@ -137,6 +137,8 @@ def _waveforms(archive: Archive, members: list[Member]) -> list[Member]:
 def member_recording(
     archive: Archive, member: Member, options: RecordingOptions, cache: Path
 ) -> Recording:
+    """Open the recording whose header is `member`, with the files beside it that it needs."""
+
     def find_data(name: str) -> Path | None:
         data = archive.companion(member, name, (".fdt",))
         return archive.extract(data) if data else None

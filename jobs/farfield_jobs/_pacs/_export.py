@@ -65,7 +65,7 @@ def _frames(workflow: Context, same_frame: bool) -> Frames:
 def _make(context: Context, params: ObjectsParams) -> ObjectsResult:
     from farfield_pacs._objects import write_objects
 
-    job, exchange = context.job("job"), context.confided()
+    job, exchange = context.job("job"), context.pacs_exchange()
     finished_at = datetime.fromisoformat(job.provenance["finished_at"]).astimezone(UTC)
     return write_objects(
         Pseudonym(exchange.subject_id, exchange.label, job.id, finished_at),
@@ -88,7 +88,7 @@ def _plan(context: Context, params: ExportParams) -> list[Step]:
 
 
 def _run(context: Context, params: ExportParams) -> ExportResult:
-    exchange, step = context.confided(), context.steps["objects"]
+    exchange, step = context.pacs_exchange(), context.steps["objects"]
     for name, path in step.artifacts.items():
         shutil.copyfile(path, context.artifact(name))
     made = ObjectsResult.model_validate(step.result)

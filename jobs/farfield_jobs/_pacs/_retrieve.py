@@ -28,7 +28,8 @@ class RetrieveResult(Answer):
 
 
 def _run(context: Context, params: RetrieveParams) -> RetrieveResult:
-    link, archive = context.confided().link, context.confided().archive
+    exchange = context.pacs_exchange()
+    link, archive = exchange.link, exchange.archive
     if link is None or archive is None:
         raise InputError("The subject is no longer linked. Have an owner link it again.")
     images = retrieve(link, archive, context.artifact(_ARTIFACT), context.progress)

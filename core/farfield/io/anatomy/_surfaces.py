@@ -128,5 +128,6 @@ def read_head_to_surface(path: Path) -> Floats | None:
 
 
 def is_folded(mesh: Mesh) -> bool:
+    """Whether a mesh is folded like a cortex, judged by its area against its convex hull's."""
     area = np.linalg.norm(mesh.areas(), axis=1).sum()
     return bool(area > _FOLDED * ConvexHull(mesh.vertices).area)

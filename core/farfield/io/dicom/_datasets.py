@@ -57,6 +57,7 @@ def silence() -> None:
 
 
 def read_dataset(path: Path, pixels: bool = True) -> Dataset:
+    """Read a DICOM file within the limit on size, with or without its preamble."""
     _limits.DICOM_OBJECT_BYTES.check(path.stat().st_size, "A DICOM object has", "Export less of it")
     with decoding("DICOM file"):
         dataset = pydicom.dcmread(path, stop_before_pixels=not pixels, force=True)
@@ -82,6 +83,7 @@ def values_of(dataset: Dataset, keyword: str) -> list[Any]:
 
 
 def number_of(dataset: Dataset, keyword: str, default: float) -> float:
+    """Return an attribute's first value as a number, or `default` if it has none."""
     return float(next(iter(values_of(dataset, keyword)), default))
 
 

@@ -50,6 +50,7 @@ def bare_copy(dataset: Dataset) -> Dataset:
 
 
 def encoded(copy: Dataset) -> bytes:
+    """Encode a bare copy as the bytes of a DICOM file."""
     copy.preamble, copy.file_meta = bytes(128), FileMetaDataset()
     copy.file_meta.TransferSyntaxUID = uid.ExplicitVRLittleEndian
     copy.save_as(file := io.BytesIO())
@@ -57,6 +58,7 @@ def encoded(copy: Dataset) -> bytes:
 
 
 def start_s(group: Dataset) -> float:
+    """Return a multiplex group's time offset in seconds."""
     return number_of(group, "MultiplexGroupTimeOffset", 0) / 1e3
 
 

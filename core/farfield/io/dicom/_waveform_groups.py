@@ -51,6 +51,7 @@ Track = list[Run]
 
 
 def read_group(item: Dataset, data: Path) -> Group:
+    """Check a multiplex group's header, and map its samples from the file `data`."""
     channels = item.ChannelDefinitionSequence
     shape = (int(item.NumberOfWaveformSamples), int(item.NumberOfWaveformChannels))
     sfreq_hz = number_of(item, "SamplingFrequency", 0)

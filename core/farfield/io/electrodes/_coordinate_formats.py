@@ -180,7 +180,7 @@ def _locs(rows: Sequence[Row]) -> CoordinateTable:
 
 
 def fif_coordinates(path: Path) -> CoordinateTable:
-    """The electrodes of a recording's header, or of a digitisation."""
+    """Read the electrodes of a recording's header, or of a digitisation."""
     blocks = outline_fif(path).blocks
     found = []
     with decoding("FIF file"):
@@ -192,7 +192,7 @@ def fif_coordinates(path: Path) -> CoordinateTable:
 
 
 def mne_positions(source: mne.Info | mne.channels.DigMontage) -> list[tuple[str, Floats, int]]:
-    """Each electrode's name, position in metres, and MNE's number for its frame."""
+    """List each electrode's name, position in metres, and MNE's number for its frame."""
     if isinstance(source, mne.Info):
         picks = mne.pick_types(source, eeg=True, seeg=True, ecog=True, dbs=True, exclude=())
         sensors = [source["chs"][pick] for pick in picks]

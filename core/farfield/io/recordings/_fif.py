@@ -103,7 +103,7 @@ def _read_raw(parts: Sequence[Outline], partial: bool) -> Recording:
 
 
 def from_mne(raw: mne.io.BaseRaw, warnings: list[str]) -> Recording:
-    """A view of `raw`, whose clock starts at its first sample. Samples are read when asked for."""
+    """Wrap `raw`, with a clock that starts at its first sample. Samples are read on demand."""
     sfreq_hz = float(raw.info["sfreq"])
     marks = raw.annotations
     events = tuple(
