@@ -111,7 +111,7 @@ def test_a_cohort_goes_on_past_a_failure_and_resumes(command, tmp_path):
     contacts = demo_contacts()
     patch = replace(DEMO_PATCHES[0], amplitude_sd=12)
     data = simulate_seeg(DEMO_HEAD, contacts.positions, [patch], Scene(20, 256, 1), 0).data
-    write_edf(edfs[2], contacts.names[:48], data[:48], 256), write_contacts(tables[2], contacts)
+    write_edf(edfs[2], contacts.names[:24], data[:24], 256), write_contacts(tables[2], contacts)
 
     assert "1 of 3 recordings failed" in command("bids", root, "out", *QUICK, fails=True)
     failed, empty, found = table()
@@ -136,9 +136,9 @@ def test_a_cohort_goes_on_past_a_failure_and_resumes(command, tmp_path):
     command("bids", root, "out", *QUICK, fails=True)
     assert table()[2]["status"] == "failed"
     assert [path.name[-11:] for path in Path("out/sub-3").rglob("*.*")] == ["status.json"]
-    changed = ("--participant_label", "2", *QUICK, "--param", "seed=3")
-    assert "skipped" not in command("bids", root, "out", *changed)
-    assert "1 failed" in command("bids", root, "out", "group")
+    changed = ("--participant_label", "2", *QUICK, "--param", "start_s=60")
+    assert "1 of 1" in command("bids", root, "out", *changed, fails=True)
+    assert "2 failed" in command("bids", root, "out", "group")
 
 
 @pytest.mark.parametrize(

@@ -77,10 +77,14 @@ def test_a_simulation_is_analysed_and_scored(command):
     )
     command("run", "simulation", *ELECTRODES, *settings, "--out", "truth")
     (recording,) = Path("truth").glob("*.fif")
-    given = ("--input", f"recording={recording}", *ELECTRODES, *QUICK)
-    command("run", "seeg-network", *given, "--out", "found")
+    given = ("--input", f"recording={recording}", *ELECTRODES)
+    command("run", "separation", *given, "--out", "ica")
+    located = ("--input", "sources=ica", *ELECTRODES, *QUICK[2:])
+    command("run", "localization", *located, "--out", "found")
     command("run", "score", "--input", "simulation=truth", "--input", "job=found", "--out", "score")
-    assert len(read("score/result.json")["methods"]) == bool(read("found/result.json")["sources"])
+    assert [match["truth"] for match in read("score/result.json")["methods"][0]["matches"]] == [
+        "S1"
+    ]
     assert "its own inputs" in command("run", "spikes", *given[:2], "--out", "truth", fails=True)
     assert recording.exists()
 
