@@ -7,6 +7,7 @@ from pathlib import Path
 
 from farfield._errors import InputError
 from farfield.io._bids import frame_of, parse_json
+from farfield.io._local_files import recording_files
 from farfield.io._tables import read_text
 from farfield_cli._client import Json
 from farfield_cli._packing import (
@@ -14,7 +15,6 @@ from farfield_cli._packing import (
     Members,
     files_in,
     folder_members,
-    recording_members,
 )
 
 Entities = dict[str, str]
@@ -130,7 +130,7 @@ class Dataset:
             raise InputError("This format is not read. Convert the recording to FIF or EDF.")
         if not path.exists():
             raise InputError("The recording is a link to nothing. Fetch it, as with `datalad get`.")
-        members = inputs.files["recording"] = recording_members(path, cache)
+        members = inputs.files["recording"] = dict(recording_files(path, cache))
         inputs.sources += map(Path, members.values())
         for ending in ("channels.tsv", "events.tsv"):
             if table := _nearest(self._applicable(recording, ending, recording.entities), ending):

@@ -12,6 +12,7 @@ from datetime import datetime
 from pathlib import Path
 
 from farfield._errors import InputError
+from farfield.io._local_files import part_names
 from farfield.io.uploads._completeness import Completeness, check_complete
 from farfield_cli._watch._journal import digest
 
@@ -149,12 +150,3 @@ def _parts(first: File, whole: dict[File, Completeness]) -> tuple[File, ...] | N
             return None
         parts += following
     return tuple(parts)
-
-
-def part_names(first: str, number: int) -> set[str]:
-    """As Neuromag, MNE and BIDS call the part that is this far after the first."""
-    return {
-        re.sub(r"(\.fif(\.gz)?)$", rf"-{number}\1", first),
-        re.sub(r"(\.gz)$", rf"-{number}\1", first),
-        first.replace("split-01", f"split-{number + 1:02}"),
-    }
