@@ -22,10 +22,10 @@ from farfield.preprocessing._params import SignalParams
 from farfield.results._scalp import IcaMethod, Trial
 from farfield.scalp import _detector, _paper, _screen
 from farfield.scalp._layout import Layout, make_layout
+from farfield.scalp._trials import epoch_counts, ica_trials, orders
 from farfield.separation._whitening import make_whitening
 from farfield.simulation import _scalp
-from farfield_jobs._scalp._scalp_signals import ScalpParams, fitting
-from farfield_jobs._scalp._scalp_trials import epoch_counts, ica_trials, orders
+from farfield.workflows._scalp_signals import ScalpParams, fitting
 
 ALPHA = ScalpParams().alpha
 METHODS: tuple[IcaMethod, ...] = ("infomax", "extended_infomax", "jade")

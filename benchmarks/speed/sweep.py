@@ -12,7 +12,7 @@ from farfield.evoked._spheres import Subset, correlations, share_of, subsets
 from farfield.separation._decompose import Solver
 from farfield.simulation._demo import DEMO_HEAD
 from farfield.simulation._seeg import Scene, simulate_seeg
-from farfield_jobs._evoked._sweep import count_parts
+from farfield.workflows._sweep import count_parts
 
 _TOLERANCE = 0.02
 

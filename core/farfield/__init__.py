@@ -26,15 +26,19 @@ if TYPE_CHECKING:
         seeg_lead_field,
     )
     from farfield.workflows._result import NetworkResult
+    from farfield.workflows._scalp_deep_source import DeepSourceResult, scalp_deep_source
+    from farfield.workflows._seeg_evoked import SeegEvokedResult, seeg_evoked
     from farfield.workflows._seeg_network import seeg_network
 
 __all__ = [
     "CoherenceResult",
     "Contacts",
+    "DeepSourceResult",
     "EpileptogenicityResult",
     "InputError",
     "LeadField",
     "NetworkResult",
+    "SeegEvokedResult",
     "SpikesResult",
     "compute_h2",
     "detect_spikes",
@@ -42,6 +46,8 @@ __all__ = [
     "fit_ica",
     "meg_network",
     "read_contacts",
+    "scalp_deep_source",
+    "seeg_evoked",
     "seeg_lead_field",
     "seeg_network",
 ]
@@ -49,10 +55,12 @@ __all__ = [
 _HOMES = {
     "CoherenceResult": "results._coherence",
     "Contacts": "io.electrodes._contacts",
+    "DeepSourceResult": "workflows._scalp_deep_source",
     "EpileptogenicityResult": "results._markers",
     "InputError": "_errors",
     "LeadField": "workflows._methods",
     "NetworkResult": "workflows._result",
+    "SeegEvokedResult": "workflows._seeg_evoked",
     "SpikesResult": "results._markers",
     "compute_h2": "workflows._methods",
     "detect_spikes": "workflows._methods",
@@ -60,6 +68,8 @@ _HOMES = {
     "fit_ica": "workflows._methods",
     "meg_network": "workflows._meg_network",
     "read_contacts": "workflows._inputs",
+    "scalp_deep_source": "workflows._scalp_deep_source",
+    "seeg_evoked": "workflows._seeg_evoked",
     "seeg_lead_field": "workflows._methods",
     "seeg_network": "workflows._seeg_network",
 }

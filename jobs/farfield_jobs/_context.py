@@ -110,6 +110,9 @@ class Context:
         stored = self.file(role)
         return open_events(stored.path, stored.options, recording, self.cache)
 
+    def events_if_any(self, recording: Recording) -> tuple[Event, ...] | None:
+        return self.events(recording) if self.has("events") else None
+
     def artifact(self, name: str) -> Path:
         """Where to write the artifact of this name."""
         if self.output is None:

@@ -1,13 +1,10 @@
 """Whether a map is of a source at a contact, or of one far from them all."""
 
-from typing import Literal
-
 import numpy as np
 
 from farfield._types import Floats
 from farfield.io.electrodes._contacts import Contacts
-
-Locality = Literal["local", "remote"]
+from farfield.results._evoked import Locality
 
 # A dipole that points at a shaft of 3.5 mm pitch bends the map this much from 6 mm away.
 _SHARP = 0.35

@@ -6,13 +6,12 @@ import numpy as np
 
 from farfield._types import Floats
 from farfield.evoked._epochs import Trials
+from farfield.results._evoked import Span
 from farfield.stats._flips import flip_test
 from farfield.stats._lfdr import lfdr_threshold
 
 MOST_FLIPPED = 128
 """More trials than this are pooled before their signs are flipped."""
-
-Span = tuple[float, float]
 
 
 @dataclass(frozen=True)

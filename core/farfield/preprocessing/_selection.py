@@ -24,6 +24,7 @@ from farfield.preprocessing._filters import Passband, resolve_band
 from farfield.preprocessing._geometry import no_match
 from farfield.preprocessing._montage import Montage, make_montage, referential_sites
 from farfield.preprocessing._params import SignalParams
+from farfield.preprocessing._timeline import Timeline
 from farfield.results._channels import LeftOut
 
 __all__ = ["LeftOut", "Selection", "select_channels"]
@@ -64,6 +65,13 @@ class Selection:
     @property
     def duration_s(self) -> float:
         return sum(span.stop_s - span.start_s for span in self.spans)
+
+    @property
+    def timeline(self) -> Timeline:
+        """The samples that loading would give, if it rejected nothing."""
+        starts_s, stops_s = np.array([(span.start_s, span.stop_s) for span in self.spans]).T
+        lengths = np.rint((stops_s - starts_s) * self.sfreq_hz).astype(int)
+        return Timeline(self.sfreq_hz, starts_s, np.cumsum([0, *lengths]))
 
 
 def select_channels(

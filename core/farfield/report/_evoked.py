@@ -1,9 +1,11 @@
 """The report of responses to events."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from farfield._types import Floats
 from farfield.io.electrodes._contacts import Contacts
@@ -43,7 +45,7 @@ def render_evoked(
     params: Mapping[str, Any],
     provenance: Mapping[str, Any],
 ) -> str:
-    """`trials` holds the arrays of the artifact `trials.npz`."""
+    """Write the report as HTML. `trials` holds the arrays of the artifact `trials.npz`."""
     colours = source_colours(network.sources)
     cards: list[Block] = [
         Card(
@@ -59,7 +61,7 @@ def render_evoked(
         "SEEG evoked responses",
         [
             Section("Summary", [*summary, *choice_blocks(provenance)]),
-            Section(where, [_overview(network, contacts, regions, colours)]),
+            Section(where, [_overview(network, contacts, regions)]),
             Section("What to bear in mind", warning_blocks(network.warnings)),
             Section("Each response", cards),
             Section("The mean on the contacts", _peak_blocks(network, trials)),
@@ -117,12 +119,12 @@ def _summary(network: EvokedNetwork, colours: Mapping[str, str]) -> list[Block]:
     ]
 
 
-def _overview(
-    network: EvokedNetwork,
-    contacts: Contacts,
-    regions: Mapping[str, Floats],
-    colours: Mapping[str, str],
-) -> Image:
+@contextmanager
+def evoked_figure(
+    network: EvokedNetwork, contacts: Contacts, regions: Mapping[str, Floats]
+) -> Iterator[Figure]:
+    """Draw the contacts and the responses from three sides. The style holds until the exit."""
+    colours = source_colours(network.sources)
     places = np.array([one.position_mm for one in network.sources]).reshape(-1, 3) / 1e3
     with three_views(np.vstack([contacts.positions, places]), network.frame) as views:
         views.contacts(contacts)
@@ -134,10 +136,15 @@ def _overview(
             if second := one.second_dipole:
                 at, radius = np.array(second.position_mm) / 1e3, second.confidence_radius_mm / 1e3
                 views.source(f"{one.name}′", at, radius, one.reliability, colour)
-        legend = "A circle is the 95% radius, and a shaded patch the region of near-best fit. "
-        caption = f"The contacts that were used. {legend * len(places[:1])}"
+        yield views.figure
+
+
+def _overview(network: EvokedNetwork, contacts: Contacts, regions: Mapping[str, Floats]) -> Image:
+    legend = "A circle is the 95% radius, and a shaded patch the region of near-best fit. "
+    caption = f"The contacts that were used. {legend if network.sources else ''}"
+    with evoked_figure(network, contacts, regions) as figure:
         return Image(
-            data_uri(views.figure), "Contacts and responses", caption + frame_note(network.frame)
+            data_uri(figure), "Contacts and responses", caption + frame_note(network.frame)
         )
 
 

@@ -2,10 +2,14 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from typing import Any, get_args
+
+from matplotlib.figure import Figure
 
 from farfield.report import _scalp_figures as figures
 from farfield.report._choices import choice_blocks
+from farfield.report._figure import data_uri
 from farfield.report._page import (
     Block,
     Callout,
@@ -17,9 +21,8 @@ from farfield.report._page import (
     render_page,
     warning_blocks,
 )
-from farfield.results._scalp import DeepSource, DepthCheck, Screening, Trial
+from farfield.results._scalp import Cause, DeepSource, DepthCheck, Screening, Trial
 from farfield.scalp._layout import Layout, make_layout
-from farfield.scalp._paper import Cause
 
 _METHODS = {"infomax": "Infomax", "extended_infomax": "Extended Infomax", "jade": "JADE"}
 _MAP_NOTE = "Maps are seen from above, nose up; red is positive and blue negative."
@@ -31,16 +34,18 @@ def render_scalp(
     params: Mapping[str, Any],
     provenance: Mapping[str, Any],
 ) -> str:
-    """`arrays` are those of the artifact `average.npz`, and none after a screening."""
+    """Write the report as HTML. `arrays` are those of `average.npz`, and none after a screening."""
     layout = make_layout(result.channels)
     ica = [trial for trial in result.trials if trial.components]
     matched = [trial for trial in result.trials if not trial.components]
     return render_page(
         "Deep source in scalp EEG",
         [
-            Section("Summary", [_summary(result, params["alpha"]), *choice_blocks(provenance)]),
+            Section(
+                "Summary", [scalp_summary(result, params["alpha"]), *choice_blocks(provenance)]
+            ),
             Section("What to bear in mind", warning_blocks(result.warnings)),
-            Section("The average and the source", _average(result, layout, arrays)),
+            Section("The average and the source", _average(result, arrays)),
             Section("The test against the background", _matched(matched, params["alpha"])),
             Section("The trials of Ternisien 2023", _trials(ica, layout, arrays)),
             Section(
@@ -52,7 +57,17 @@ def render_scalp(
     )
 
 
-def _summary(result: DeepSource, alpha: float) -> Callout:
+def scalp_figure(result: DeepSource, arrays: Mapping[str, Any]) -> AbstractContextManager[Figure]:
+    """Draw the average and the source, or the patterns of a screening."""
+    layout = make_layout(result.channels)
+    if result.screening:
+        return figures.patterns_figure(layout, result.screening.patterns)
+    names = ("times_s", "average", "source_course", "source_map")
+    return figures.average_figure(layout, *(arrays[name] for name in names))
+
+
+def scalp_summary(result: DeepSource, alpha: float) -> Callout:
+    """Put the verdict and its basis in words."""
     scope = f"{result.n_epochs} epochs" if result.triggers else "the whole recording"
     if result.p_value is None:
         decisive = [trial.validated for trial in result.trials if trial.decisive]
@@ -79,11 +94,11 @@ def _summary(result: DeepSource, alpha: float) -> Callout:
     return Callout(f"A source is detected, largest on {result.electrode}", lines, tone)
 
 
-def _average(result: DeepSource, layout: Layout, arrays: Mapping[str, Any]) -> list[Block]:
+def _average(result: DeepSource, arrays: Mapping[str, Any]) -> list[Block]:
     if not arrays:
         return []
-    names = ("times_s", "average", "source_course", "source_map")
-    uri = figures.average_figure(layout, *(arrays[name] for name in names))
+    with scalp_figure(result, arrays) as figure:
+        uri = data_uri(figure)
     stands = result.detected and not result.overruled
     doubt = "" if stands else "This is only the test's best candidate: noise gives a peak too. "
     caption = f"{doubt}From 1.5 to 30 Hz. Grey marks 19.5 ms around the trigger. {_MAP_NOTE}"
@@ -168,8 +183,10 @@ def _screening(screening: Screening | None, layout: Layout) -> list[Block]:
     caption = (
         "Each half of the segments is tested on the other's components, so one may show twice."
     )
+    with figures.patterns_figure(layout, screening.patterns) as figure:
+        uri = data_uri(figure)
     return [
         Paragraph(text),
-        Image(figures.patterns_figure(layout, screening.patterns), "Their maps", _MAP_NOTE),
+        Image(uri, "Their maps", _MAP_NOTE),
         Table(["Electrode", "Segments tested", "Super-Gaussian", "p"], rows, (1, 2, 3), caption),
     ]

@@ -1,10 +1,12 @@
 """Figures of scalp EEG: averages, components, maps and trials."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
@@ -25,7 +27,7 @@ _LINES = {"unsorted": "-", "sorted": "--"}
 
 
 def draw_map(axes: Axes, layout: Layout, values: Floats, named: bool = False) -> None:
-    """One disc for each electrode. With so few, a smooth map would show what was not measured."""
+    """Draw a disc for each electrode. With so few, a smooth map would show the unmeasured."""
     values, placed = values / (np.abs(values).max() or 1), layout.placed
     if not placed.any():
         axes.bar(range(len(values)), values, color=SOFT)
@@ -51,9 +53,11 @@ def _mark_trigger(axes: Axes, times_ms: Floats) -> None:
     axes.set_xlim(times_ms[0], times_ms[-1])
 
 
+@contextmanager
 def average_figure(
     layout: Layout, times_s: Floats, average: Floats, course: Floats, values: Floats
-) -> str:
+) -> Iterator[Figure]:
+    """Draw the epochs' average, the source's time course and its map."""
     row, times_ms = int(np.abs(values).argmax()), times_s * 1e3
     with canvas(2.8) as figure:
         mean, source = (figure.add_axes(box(figure, x, 0.3, 3.3, 2.2)) for x in (0.45, 4.25))
@@ -65,7 +69,7 @@ def average_figure(
         _mark_trigger(mean, times_ms)
         _mark_trigger(source, times_ms)
         draw_map(figure.add_axes(box(figure, 7.7, 0.15, 2.65, 2.6)), layout, values, named=True)
-        return data_uri(figure)
+        yield figure
 
 
 def components_figure(
@@ -159,10 +163,14 @@ def depth_figure(depth: DepthCheck) -> str:
         return data_uri(figure)
 
 
-def patterns_figure(layout: Layout, patterns: Sequence[ScreenedPattern]) -> str:
+@contextmanager
+def patterns_figure(layout: Layout, patterns: Sequence[ScreenedPattern]) -> Iterator[Figure]:
+    """Draw the maps of the first four patterns of a screening."""
     with canvas(2.9) as figure:
         for k, one in enumerate(patterns[:4]):
             axes = figure.add_axes(box(figure, 0.1 + 2.6 * k, 0.1, 2.5, 2.5))
             draw_map(axes, layout, np.array(one.map), named=True)
             axes.set_title(f"{short(one.electrode)}, {one.super_gaussian_share:.0%}", loc="center")
-        return data_uri(figure)
+        if not patterns:
+            figure.text(0.5, 0.5, "No component has a basal temporal map.", ha="center")
+        yield figure

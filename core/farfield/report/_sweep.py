@@ -19,8 +19,7 @@ from farfield.report._page import (
     warning_blocks,
 )
 from farfield.report._views import frame_note, three_views
-from farfield.results._sweep import SweepResult
-from farfield_jobs._evoked._sweep_part import SweepPoint
+from farfield.results._sweep import SweepPoint, SweepResult
 
 
 def render_sweep(

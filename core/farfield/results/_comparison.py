@@ -1,46 +1,9 @@
-"""What the `comparison` job takes and answers."""
+"""The answer of a comparison of sources with simultaneous SEEG."""
 
-from typing import Literal, Self
+from typing import Literal
 
-from pydantic import AliasChoices, Field, model_validator
-
-from farfield._types import Answer, Given
-from farfield.preprocessing._params import MontageKind, SignalParams
+from farfield._types import Answer
 from farfield.results._channels import LeftOut
-from farfield_jobs._kind import AnatomyId, ElectrodesId, JobId, RecordingId
-
-MAX_SOURCES = 40
-
-
-class ComparisonInputs(Given):
-    sources: JobId = Field(validation_alias=AliasChoices("sources", "job"))
-    """A job that yields sources, such as a meg-network."""
-    recording: RecordingId
-    """The SEEG that was recorded at the same time."""
-    electrodes: ElectrodesId
-    anatomy: AnatomyId | None = None
-    """For grey matter, and to link the frames. By default, that of the sources."""
-
-
-class ComparisonParams(SignalParams):
-    montage: MontageKind = "bipolar_non_contiguous"
-    band_hz: tuple[float, float] | None = (1.0, 45.0)
-    """The pass band, of the SEEG and the sources alike."""
-    components: list[str] | None = Field(None, max_length=MAX_SOURCES)
-    """The sources to compare. By default, those that their job chose."""
-    offset_s: float | None = Field(None, ge=-1e7, le=1e7)
-    """The time in the SEEG at which the sources' recording starts. By default, from triggers."""
-    drift_ppm: float = Field(0, ge=-1000, le=1000)
-    """With `offset_s`: how much faster the SEEG's clock runs."""
-    spike_channels: list[str] | None = Field(None, min_length=1)
-    """The channels, such as `A1-A2`, whose spikes make the epochs. By default, the one that
-    spikes most."""
-
-    @model_validator(mode="after")
-    def _drift_needs_offset(self) -> Self:
-        if self.drift_ppm and self.offset_s is None:
-            raise ValueError("drift_ppm goes with offset_s. Give both, or neither to use triggers.")
-        return self
 
 
 class Alignment(Answer):

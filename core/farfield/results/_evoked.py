@@ -1,11 +1,14 @@
 """The shapes in which responses to events are answered."""
 
 from collections.abc import Iterable
+from typing import Literal
 
 from farfield._types import Answer
-from farfield.evoked._locality import Locality
-from farfield.evoked._significance import Span
+from farfield.results._localization import LocalizationResult
 from farfield.results._network import LocatedSource, Network, RankedSource
+
+Locality = Literal["local", "remote"]
+Span = tuple[float, float]
 
 TRIALS = "trials.npz"
 PEAK = "peak"
@@ -58,6 +61,11 @@ class EvokedResult(Answer):
     peak_latency_ms: float
     """Where the channels' mean is largest."""
     warnings: list[str]
+
+
+class EvokedLocalizationResult(LocalizationResult):
+    evoked_peak: LocatedSource | None
+    """The scan of the channels' mean at its peak. Null when nothing responds."""
 
 
 class EvokedSource(RankedSource):

@@ -1,17 +1,25 @@
-"""What the jobs on scalp EEG answer."""
+"""The answers of the search for a deep source in scalp EEG."""
 
 from typing import Literal
 
 from pydantic import Field
 
 from farfield._types import Answer
-from farfield.scalp._paper import Cause
 
 TRIGGERS = "triggers.npz"
 AVERAGE = "average.npz"
 
 IcaMethod = Literal["infomax", "extended_infomax", "jade"]
 Order = Literal["unsorted", "sorted"]
+Cause = Literal[
+    "no_peak",
+    "latency_over_250_ms",
+    "latency_100_to_250_ms",
+    "latency_50_to_100_ms",
+    "latency_20_to_50_ms",
+    "walsh",
+    "map",
+]
 
 
 class DepthChannel(Answer):

@@ -3,27 +3,17 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 from scipy.stats import kurtosis
 
 from farfield._errors import InputError
 from farfield._types import Bools, Floats, Ints
+from farfield.results._scalp import Cause
 from farfield.scalp._layout import Layout
 from farfield.separation._decompose import Solver, decompose
 from farfield.separation._whitening import make_whitening
 from farfield.stats._walsh import is_outlier, walsh_level
-
-Cause = Literal[
-    "no_peak",
-    "latency_over_250_ms",
-    "latency_100_to_250_ms",
-    "latency_50_to_100_ms",
-    "latency_20_to_50_ms",
-    "walsh",
-    "map",
-]
 
 BAND_HZ = (1.5, 30.0)
 REJECT_V = 150e-6

@@ -1,5 +1,6 @@
 """From what a caller has at hand, MNE objects, tables and paths, to the objects of a study."""
 
+import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,7 +16,7 @@ from farfield._errors import InputError
 from farfield.forward._sensors import stored_electrodes
 from farfield.io._local_files import PathLike, existing, open_local_anatomy, open_local_recording
 from farfield.io._names import tidy
-from farfield.io._open import completed, open_contacts
+from farfield.io._open import completed, open_contacts, open_events
 from farfield.io._options import ElectrodeOptions, RecordingOptions
 from farfield.io.anatomy._anatomy import Anatomy
 from farfield.io.electrodes._contacts import Contacts
@@ -26,7 +27,9 @@ from farfield.io.electrodes._coordinate_formats import (
 )
 from farfield.io.electrodes._coordinate_tables import CoordinateTable, Entry
 from farfield.io.electrodes._positions import locate_contacts
+from farfield.io.events._event_tables import EventTable, parse_events
 from farfield.io.recordings._raw import read_raw
+from farfield.io.recordings._recording import Event, Recording
 from farfield.workflows._params import parse_params
 from farfield.workflows._study import Study
 
@@ -45,6 +48,7 @@ RawLike: TypeAlias = mne.io.BaseRaw | PathLike
 ElectrodesLike: TypeAlias = (
     Contacts | PathLike | DataFrame | Mapping[str, ArrayLike] | mne.channels.DigMontage | mne.Info
 )
+EventsLike: TypeAlias = PathLike | DataFrame | mne.Annotations | ArrayLike
 
 
 def read_contacts(
@@ -135,6 +139,65 @@ def read_anatomy(anatomy: PathLike | None, cache: Path) -> Anatomy | None:
     return None if anatomy is None else open_local_anatomy(existing(anatomy, "anatomy"), cache)
 
 
+def read_recording(raw: RawLike, cache: Path, role: str = "raw") -> Recording:
+    """Wrap a Raw, or open a file. `role` is the argument's name, for errors."""
+    if isinstance(raw, mne.io.BaseRaw):
+        return completed(read_raw(raw), RecordingOptions())
+    return open_local_recording(existing(raw, role, "an mne.io.Raw or a path"), cache)
+
+
+def read_events(events: EventsLike | None, raw: RawLike, study: Study) -> tuple[Event, ...] | None:
+    """Put a caller's events on the recording's clock, which starts at its first sample."""
+    if events is None:
+        return None
+    if isinstance(events, str | os.PathLike):
+        return open_events(existing(events, "events"), {}, study.recording, study.cache)
+    if isinstance(events, DataFrame):
+        text = events.to_csv(sep="\t", na_rep="n/a", index=False)
+        return parse_events(text, None).seconds(study.recording)
+    if isinstance(events, mne.Annotations):
+        onsets_s = events.onset - _first_sample_s(events, raw)
+        if not np.isfinite(onsets_s).all():
+            raise InputError("An annotation's onset is not a finite number. Remove it.")
+        marks = zip(onsets_s.tolist(), events.duration.tolist(), events.description, strict=True)
+        return tuple(Event(onset_s, length_s, str(label)) for onset_s, length_s, label in marks)
+    return _array_events(events).seconds(study.recording)
+
+
+def _first_sample_s(annotations: mne.Annotations, raw: RawLike) -> float:
+    """When the recording's first sample falls, on the annotations' clock."""
+    if annotations.orig_time is None:
+        # An undated Raw's own annotations include its first_time, and new ones do not.
+        if isinstance(raw, mne.io.BaseRaw) and raw.annotations.orig_time is None:
+            return raw.first_time if np.isin(annotations.onset, raw.annotations.onset).all() else 0
+        return 0
+    if not isinstance(raw, mne.io.BaseRaw) or raw.info["meas_date"] is None:
+        raise InputError(
+            "The annotations have an orig_time, and the recording's date is not known. Give `raw` "
+            "as a Raw with a meas_date, or `events` as seconds from the first sample."
+        )
+    return float(raw.first_time + (raw.info["meas_date"] - annotations.orig_time).total_seconds())
+
+
+def _array_events(events: Any) -> EventTable:
+    allowed = (
+        "`events` must be a path, a table, mne.Annotations, an MNE array of whole numbers of shape "
+        "(events, 3), or a list of finite times in seconds."
+    )
+    try:
+        values = np.asarray(events, float)
+    except (TypeError, ValueError):
+        raise InputError(allowed) from None
+    if not np.isfinite(values).all():
+        raise InputError(allowed)
+    if values.ndim == 1:
+        return EventTable(tuple(Event(time_s, 0, "event") for time_s in values.tolist()))
+    if values.shape[1:] != (3,) or (values % 1).any():
+        raise InputError(allowed)
+    coded = (Event(sample, 0, str(int(code))) for sample, _, code in values.tolist())
+    return EventTable(tuple(coded), in_samples=True, counts_from=None)
+
+
 @contextmanager
 def open_study(
     raw: RawLike,
@@ -151,11 +214,7 @@ def open_study(
     With `needs_contacts`, the recording's montage stands in for missing `electrodes`.
     """
     with working_folder(cache) as folder:
-        if isinstance(raw, mne.io.BaseRaw):
-            recording = completed(read_raw(raw), RecordingOptions())
-        else:
-            path = existing(raw, "raw", "an mne.io.Raw or a path")
-            recording = open_local_recording(path, folder)
+        recording = read_recording(raw, folder)
         if electrodes is None and (needs_contacts or frame or unit):
             if stored_electrodes(recording, recording.names) is None:
                 raise InputError(

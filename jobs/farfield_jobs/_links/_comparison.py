@@ -1,76 +1,73 @@
 """The `comparison` job: sources against a simultaneous SEEG recording (Coelli 2023)."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
+from pydantic import AliasChoices, Field
 
-from farfield._errors import InputError, LimitError
-from farfield._types import Floats, Ints, part_of
-from farfield.comparison._agreement import (
-    Agreement,
-    agreement,
-    epoch_samples,
-    link_courses,
-    link_distance,
-    spike_snr_db,
-)
-from farfield.comparison._clocks import Clock
-from farfield.comparison._shared import Shared, share_samples
+from farfield._types import Given
+from farfield.comparison._simultaneous import Origin
 from farfield.connectivity._coherence import source_signals
-from farfield.connectivity._windows import Windows
-from farfield.detection._janca import detect_spikes
-from farfield.io._names import listing
 from farfield.io.anatomy._anatomy import Anatomy
-from farfield.io.electrodes._contacts import Contacts
-from farfield.io.recordings._recording import MEG
-from farfield.preprocessing._filters import Passband, filtered, resolve_band
 from farfield.preprocessing._geometry import locate_montage
-from farfield.preprocessing._load import Signals, load_signals
-from farfield.preprocessing._params import SignalParams
 from farfield.preprocessing._selection import select_channels
-from farfield.report._comparison import Drawn, render_comparison
-from farfield.results._channels import LeftOut
-from farfield.results._comparison import (
-    MAX_SOURCES,
-    ComparisonInputs,
-    ComparisonParams,
-    ComparisonResult,
-    LinkMatch,
-    SensorSnr,
-    SourceMatch,
-)
-from farfield_jobs._context import Context
-from farfield_jobs._kind import JobKind
-from farfield_jobs._links._simultaneous import (
-    align,
-    anatomy_of,
-    origin,
-    outside_grey,
-    place_sources,
-)
+from farfield.report._comparison import render_comparison
+from farfield.results._comparison import ComparisonResult
+from farfield.workflows._comparison import ComparisonParams, compare_sources
+from farfield.workflows._study import Study
+from farfield_jobs._context import Context, StoredJob
+from farfield_jobs._kind import AnatomyId, ElectrodesId, JobId, JobKind, RecordingId
 from farfield_jobs._signals import sources_of
 
-_FEWEST_SPIKES = 5
-_FEWEST_WINDOWS = 24
-_MAX_NODES = 64
+
+class ComparisonInputs(Given):
+    sources: JobId = Field(validation_alias=AliasChoices("sources", "job"))
+    """A job that yields sources, such as a meg-network."""
+    recording: RecordingId
+    """The SEEG that was recorded at the same time."""
+    electrodes: ElectrodesId
+    anatomy: AnatomyId | None = None
+    """For grey matter, and to link the frames. By default, that of the sources."""
 
 
-@dataclass(frozen=True)
-class _Side:
-    """The sources, or the channels."""
+def _lineage(job: StoredJob) -> Iterator[StoredJob]:
+    yield job
+    for given in job.inputs.values():
+        if isinstance(given, StoredJob):
+            yield from _lineage(given)
 
-    names: list[str]
-    positions: Floats | None
+
+def _nearest_with(context: Context, role: str) -> Context | None:
+    """The inputs of the nearest job behind the sources that has this role."""
+    return next((context.of(j) for j in _lineage(context.job("sources")) if role in j.inputs), None)
 
 
-@dataclass(frozen=True)
-class _Links:
-    matches: list[LinkMatch]
-    threshold: float | None
-    times_s: Floats
-    courses: Floats
-    """(matches, 2, windows): the sources' link, and the channels'."""
-    warnings: list[str]
+def _is_shared(context: Context, role: str) -> bool:
+    earlier = _nearest_with(context, role)
+    return earlier is not None and earlier.file(role).path == context.file(role).path
+
+
+def _anatomy(context: Context) -> Anatomy | None:
+    holder = context if context.has("anatomy") else _nearest_with(context, "anatomy")
+    return holder.anatomy_if_any() if holder else None
+
+
+def _origin(context: Context, names: Sequence[str]) -> Origin:
+    """Positions are read from a result, where they stand beside their frame."""
+    earlier = _nearest_with(context, "recording")
+    origin = Origin(earlier.recording() if earlier else None, _is_shared(context, "recording"))
+    for job in _lineage(context.job("sources")):
+        result = job.result or {}
+        known = {one["name"]: one.get("position_mm") for one in result.get("sources", ())}
+        if result.get("frame") and all(known.get(name) for name in names):
+            return replace(
+                origin,
+                positions=np.array([known[name] for name in names]).reshape(-1, 3) / 1e3,
+                frame=result["frame"],
+                has_same_contacts=_is_shared(context, "electrodes"),
+            )
+    return origin
 
 
 def _check(context: Context, params: ComparisonParams) -> None:
@@ -80,196 +77,22 @@ def _check(context: Context, params: ComparisonParams) -> None:
 
 def _run(context: Context, params: ComparisonParams) -> ComparisonResult:
     given = source_signals(sources_of(context.job("sources"), params.components), params.components)
-    if len(given.names) > MAX_SOURCES:
-        raise LimitError(f"A comparison takes {MAX_SOURCES} sources. Name fewer in 'components'.")
-    contacts, anatomy = context.contacts(), anatomy_of(context)
-    alignment, warnings = align(context, params)
-    passband = resolve_band(given.timeline.sfreq_hz, params)
-    seeg, channels = _read_seeg(context, params, passband, contacts, anatomy)
-    clock = Clock(alignment.offset_s, alignment.drift_ppm / 1e6)
-    courses, timeline = filtered(given.data, given.timeline, passband)
-    shared = share_samples(courses, timeline, seeg.data, seeg.timeline, clock)
-    placed = place_sources(context, given.names, contacts, anatomy)
-    sources, half = _Side(list(given.names), placed.positions), round(timeline.sfreq_hz / 2)
-
-    context.progress(0.4, "correlating sources and channels")
-    marked, spikes = _spikes(shared, channels.names, params.spike_channels, half)
-    samples = epoch_samples(spikes, half) if len(spikes) else np.arange(shared.timeline.bounds[-1])
-    if not len(spikes):
-        warnings.append(
-            f"The SEEG shows fewer than {_FEWEST_SPIKES} spikes, so the correlations are over all "
-            "the shared time, and there is no SNR."
-        )
-    found = agreement(shared.sources, shared.channels, samples, 2 * half, either_sign=True)
-    context.progress(0.55, "correlating links")
-    links = _compare_links(shared, sources, channels, found)
-    context.progress(0.8, "measuring the spikes' SNR")
-    result = ComparisonResult(
-        alignment=alignment,
-        duration_s=shared.timeline.duration_s,
-        channels=channels.names,
-        left_out=seeg.left_out,
-        spike_channels=marked,
-        n_spikes=len(spikes),
-        frame=None if placed.positions is None else contacts.frame,
-        sources=_source_matches(shared, sources, channels, found, spikes),
-        threshold=_finite(found.threshold),
-        links=links.matches,
-        link_threshold=links.threshold,
-        best_sensor=_best_sensor(context, passband, shared.timeline.times(spikes)),
-        warnings=list(
-            dict.fromkeys([*warnings, *placed.warnings, *seeg.warnings, *links.warnings])
-        ),
+    study = Study(context.recording(), context.contacts(), _anatomy(context), context.cache)
+    result, drawn = compare_sources(
+        given, _origin(context, given.names), study, params, context.progress
     )
     np.savez(
         context.artifact("correlations.npz"),
-        sources=np.array(sources.names, str),
-        channels=np.array(channels.names, str),
-        correlation=found.correlation,
-        spike_times_s=shared.timeline.times(spikes),
-        times_s=links.times_s,
-        link_courses=links.courses,
+        sources=np.array(drawn.names, str),
+        channels=np.array(result.channels, str),
+        correlation=drawn.correlation,
+        spike_times_s=drawn.shared.timeline.times(drawn.spikes),
+        times_s=drawn.times_s,
+        link_courses=drawn.link_courses,
     )
-    drawn = Drawn(sources.names, found.correlation, shared, spikes, links.times_s, links.courses)
     page = render_comparison(result, drawn, params.model_dump(mode="json"), context.provenance)
     context.artifact("report.html").write_text(page, encoding="utf-8")
     return result
-
-
-def _read_seeg(
-    context: Context,
-    params: ComparisonParams,
-    passband: Passband,
-    contacts: Contacts,
-    anatomy: Anatomy | None,
-) -> tuple[Signals, _Side]:
-    """The located channels in grey matter, whose data are the returned signals' rows."""
-    recording = context.recording()
-    white, warnings = outside_grey(recording, contacts, anatomy)
-    changes = {"band_hz": passband.band_hz, "resample_hz": passband.new_sfreq_hz}
-    settings = params.model_copy(update={**changes, "exclude": [*params.exclude, *white]})
-    seeg = load_signals(recording, contacts, settings, part_of(context.progress, 0, 0.4))
-    geometry = locate_montage(seeg.montage, recording, contacts)
-    weights, kept = np.abs(geometry.matrix), []
-    spent = np.zeros(weights.shape[1], bool)
-    for k, touched in enumerate(weights > 0):
-        # A file that is already bipolar passes through the montage with its contiguous pairs.
-        if params.montage != "bipolar_non_contiguous" or not (spent & touched).any():
-            kept.append(k)
-            spent |= touched
-    middles = weights @ geometry.contacts.positions / weights.sum(axis=1, keepdims=True)
-    names = [seeg.montage.names[row] for row in geometry.rows[kept]]
-    reasons = {one.name: one.reason for one in seeg.left_out}
-    reasons |= {name: "not in grey matter" for name in white if reasons[name] == "excluded"}
-    for row, name in enumerate(seeg.montage.names):
-        if name not in names:
-            reasons[name] = "shares a contact" if row in geometry.rows else "no located contact"
-    return replace(
-        seeg,
-        data=seeg.data[geometry.rows[kept]],
-        left_out=[LeftOut(name=name, reason=reason) for name, reason in reasons.items()],
-        warnings=[*warnings, *passband.warnings, *contacts.warnings, *seeg.warnings],
-    ), _Side(names, middles[kept])
-
-
-def _spikes(
-    shared: Shared, names: list[str], wanted: list[str] | None, half: int
-) -> tuple[list[str], Ints]:
-    """The channels that mark the epochs, and their spikes; none if there are too few."""
-    timeline = shared.timeline
-    if unknown := [name for name in wanted or () if name not in names]:
-        raise InputError(
-            f"spike_channels names {listing(unknown)}, but the channels that are compared are "
-            f"{listing(names, 20)}. Name some of these."
-        )
-    found = {
-        name: timeline.with_room(detect_spikes(course, timeline), half, half)
-        for name, course in zip(names, shared.channels, strict=True)
-        if wanted is None or name in wanted
-    }
-    marked = list(found) if wanted else [max(found, key=lambda name: len(found[name]))]
-    spikes = np.sort(np.concatenate([found[name] for name in marked]))
-    spikes = spikes[np.diff(spikes, prepend=-half) > 0.1 * timeline.sfreq_hz]
-    return (marked, spikes) if len(spikes) >= _FEWEST_SPIKES else ([], spikes[:0])
-
-
-def _source_matches(
-    shared: Shared, sources: _Side, channels: _Side, found: Agreement, spikes: Ints
-) -> list[SourceMatch]:
-    snr_db = spike_snr_db(shared.sources, shared.timeline, spikes)
-    channel_snr_db = spike_snr_db(shared.channels[found.best], shared.timeline, spikes)
-    distances = np.full(len(snr_db), np.nan)
-    if sources.positions is not None and channels.positions is not None:
-        distances = np.linalg.norm(sources.positions - channels.positions[found.best], axis=1)
-    return [
-        SourceMatch(
-            name=sources.names[k],
-            channel=channels.names[found.best[k]],
-            correlation=found.score[k],
-            p_value=found.p_value[k],
-            significant=bool(found.significant[k]),
-            distance_mm=_finite(distances[k] * 1e3),
-            snr_db=_finite(snr_db[k]),
-            channel_snr_db=_finite(channel_snr_db[k]),
-        )
-        for k in np.argsort(-found.score, kind="stable")
-    ]
-
-
-def _compare_links(shared: Shared, sources: _Side, channels: _Side, nodes: Agreement) -> _Links:
-    second = round(shared.timeline.sfreq_hz)
-    windows = Windows.along(shared.timeline, second, second, max(second // 10, 1))
-    if min(len(sources.names), len(channels.names)) < 2 or len(windows.starts) < _FEWEST_WINDOWS:
-        why = (
-            "No links are compared: that takes two sources, two channels and "
-            f"{_FEWEST_WINDOWS} windows of 1 s."
-        )
-        return _Links([], None, np.empty(0), np.empty((0, 2, 0)), [why])
-    rows = np.sort(np.argsort(-np.abs(nodes.correlation).max(axis=0))[:_MAX_NODES])
-    ours, our_pairs = link_courses(shared.sources, windows)
-    theirs, their_pairs = link_courses(shared.channels[rows], windows)
-    found = agreement(ours, theirs, np.arange(len(windows.starts)), 2, either_sign=False)
-    order, matches = np.argsort(-found.score, kind="stable"), []
-    for k in order:
-        (a, b), (c, d), distance = our_pairs[k], rows[their_pairs[found.best[k]]], np.nan
-        if sources.positions is not None and channels.positions is not None:
-            distance = link_distance(sources.positions[[a, b]], channels.positions[[c, d]])
-        matches.append(
-            LinkMatch(
-                sources=(sources.names[a], sources.names[b]),
-                channels=(channels.names[c], channels.names[d]),
-                correlation=found.score[k],
-                p_value=found.p_value[k],
-                significant=bool(found.significant[k]),
-                distance_mm=_finite(distance * 1e3),
-            )
-        )
-    note = f"The SEEG network is of the {_MAX_NODES} channels that correlate best with a source."
-    return _Links(
-        matches,
-        _finite(found.threshold),
-        shared.timeline.times(windows.starts + second // 2),
-        np.stack([ours, theirs[found.best]], axis=1)[order],
-        [note] if len(rows) < len(channels.names) else [],
-    )
-
-
-def _best_sensor(context: Context, passband: Passband, spikes_s: Floats) -> SensorSnr | None:
-    if (earlier := origin(context, "recording")) is None or not len(spikes_s):
-        return None
-    recording = earlier.recording()
-    if not any(channel.type in MEG and not channel.bad for channel in recording.channels):
-        return None
-    settings = SignalParams(channel_type="meg", band_hz=passband.band_hz, reject=False)
-    meg = load_signals(recording, None, settings)
-    snr_db = spike_snr_db(meg.data, meg.timeline, meg.timeline.samples(spikes_s))
-    if np.isnan(snr_db).all():
-        return None
-    return SensorSnr(name=meg.montage.names[np.nanargmax(snr_db)], snr_db=np.nanmax(snr_db))
-
-
-def _finite(value: float) -> float | None:
-    return float(value) if np.isfinite(value) else None
 
 
 KIND = JobKind(

@@ -81,7 +81,7 @@ def _separated_study(context: Context, separation: StoredJob) -> Study:
 def _events_and_noise(
     context: Context, study: Study
 ) -> tuple[tuple[Event, ...] | None, Covariance | None]:
-    events = context.events(study.recording) if context.has("events") else None
+    events = context.events_if_any(study.recording)
     if not context.has("covariance"):
         return events, None
     return events, open_covariance(context.file("covariance").path, context.cache)

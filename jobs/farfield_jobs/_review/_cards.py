@@ -11,13 +11,14 @@ from farfield.io.recordings._recording import MEG
 from farfield.localization._outside import type_scales
 from farfield.results._evoked import TRIALS, ComponentTest, EvokedResult, Response
 from farfield.results._localization import FullLocalizationResult
+from farfield.scalp._verdict import SOURCE, Candidate, Tested
 from farfield_jobs._components._separated import Separated
 from farfield_jobs._context import StoredJob
 from farfield_jobs._review import _signals
 from farfield_jobs._review._channels import channel_types, map_channels, scalp_channels
 from farfield_jobs._review._parts import Parts
 from farfield_jobs._review._shapes import ComponentCard, MapChannel, Wave, rounded
-from farfield_jobs._scalp._scalp_choice import SOURCE, Candidate, Tested
+from farfield_jobs._scalp._scalp_deep_source import tested_by
 from farfield_jobs._signals import sources_of
 from farfield_jobs._workflow import first_run
 
@@ -159,6 +160,6 @@ def _scalp_card(one: Candidate, tested: Tested, chosen: list[str]) -> ComponentC
 def scalp_cards(parts: Parts, chosen: list[str]) -> Cards:
     if not parts.steps:
         return [], []
-    tested = Tested.by(parts.steps)
+    tested = tested_by(parts.steps)
     cards = [_scalp_card(one, tested, chosen) for one in tested.candidates()]
     return scalp_channels(tested.result.channels), cards

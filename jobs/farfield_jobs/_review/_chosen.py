@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from farfield_jobs._scalp._scalp_choice import SOURCE
+from farfield.scalp._verdict import SOURCE
 
 WORKFLOWS = ("seeg-network", "seeg-evoked", "meg-network", "scalp-deep-source")
 REVIEWED = (*WORKFLOWS, "separation", "localization")

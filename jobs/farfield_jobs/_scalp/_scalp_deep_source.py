@@ -1,30 +1,22 @@
-"""The `scalp-deep-source` workflow (Ternisien 2023): a source that the eye cannot see."""
+"""The `scalp-deep-source` workflow as jobs: its steps, and the job that joins their results."""
 
 import shutil
-from typing import Any, Literal
+from collections.abc import Mapping
 
-from pydantic import Field, model_validator
+import numpy as np
 
 from farfield._errors import InputError
 from farfield.report._scalp import render_scalp
 from farfield.results._scalp import AVERAGE, DeepSource
-from farfield.workflows._params import share, with_preset
-from farfield_jobs._context import Context
+from farfield.scalp._verdict import Tested
+from farfield.workflows._params import share
+from farfield.workflows._scalp_deep_source import DeepSourceParams, is_screening
+from farfield.workflows._scalp_signals import ScalpParams
+from farfield.workflows._scalp_triggers import TriggersParams
+from farfield_jobs._context import Context, StoredJob
 from farfield_jobs._kind import JobId, JobKind, Step
-from farfield_jobs._scalp._scalp_choice import Tested
-from farfield_jobs._scalp._scalp_extraction import ExtractionParams, TrialParams
-from farfield_jobs._scalp._scalp_signals import ScalpParams
-from farfield_jobs._scalp._scalp_triggers import TriggersInputs, TriggersParams, events_of
+from farfield_jobs._scalp._scalp_triggers import TriggersInputs, scalp_files
 from farfield_jobs._workflow import check_rerun, steps_of
-
-_PRESETS: dict[str, dict[str, Any]] = {
-    "ternisien-2023": {
-        "detector": "ica",
-        "methods": ["infomax", "extended_infomax", "jade"],
-        "max_steps": 1000,
-        "reject": False,
-    }
-}
 
 
 class DeepSourceInputs(TriggersInputs):
@@ -32,25 +24,23 @@ class DeepSourceInputs(TriggersInputs):
     """An earlier `scalp-deep-source` of these files, whose steps do not run again."""
 
 
-class DeepSourceParams(TriggersParams, TrialParams):
-    preset: Literal["ternisien-2023"] | None = None
-    """The paper's own settings, for every parameter that is not given."""
-    detector: Literal["matched_filter", "ica", "screening"] | None = None
-    """What gives the verdict. By default `matched_filter`, or `screening` without any trigger."""
-    components: list[str] | None = Field(None, max_length=128)
-    """With `sources`: the candidates to accept, in place of the test's verdict."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _apply_preset(cls, given: Any) -> Any:
-        return with_preset(given, _PRESETS)
+def tested_by(steps: Mapping[str, StoredJob]) -> Tested:
+    """What the finished steps of a workflow found, before any choice."""
+    detector, arrays = "screening", {}
+    if extraction := steps.get("extraction"):
+        detector = extraction.params["detector"]
+        with np.load(extraction.artifacts[AVERAGE]) as stored:
+            arrays = dict(stored)
+    tested = Tested.of({name: job.result or {} for name, job in steps.items()}, detector, arrays)
+    tested.result.steps = {name: job.id for name, job in steps.items()}
+    return tested
 
 
 def _check(context: Context, params: DeepSourceParams) -> None:
     if context.has("sources"):
         check_rerun(context, KIND.name, "events", "depth_recording")
         if context.job("sources").result:
-            Tested.by(steps_of(context)).verdict(params.components)
+            tested_by(steps_of(context)).verdict(params.components)
     elif params.components is not None:
         raise InputError("components needs the input 'sources': the job that found them.")
 
@@ -58,32 +48,24 @@ def _check(context: Context, params: DeepSourceParams) -> None:
 def _plan(context: Context, params: DeepSourceParams) -> list[Step]:
     if context.has("sources"):
         return []
-    triggering = share(params, TriggersParams)
-    wants_triggers = len(context.inputs) > 1 or triggering != TriggersParams()
-    if params.detector == "screening" and wants_triggers:
-        raise InputError("Screening uses no events or depth channels. Give only the 'recording'.")
-    if params.detector == "screening" or not (
-        params.detector or wants_triggers or events_of(context)
-    ):
+    if is_screening(scalp_files(context), params):
         screening = share(params, ScalpParams)
         return [Step("screening", "scalp-screening", screening, {"recording": "recording"})]
-    extracting = share(params, ExtractionParams, detector=params.detector or "matched_filter")
+    triggering = share(params, TriggersParams)
     return [
         Step("triggers", "scalp-triggers", triggering, {r: r for r in TriggersInputs.model_fields}),
-        Step("extraction", "scalp-extraction", extracting, after={"triggers": "triggers"}),
+        Step("extraction", "scalp-extraction", params.extracting(), after={"triggers": "triggers"}),
     ]
 
 
 def _run(context: Context, params: DeepSourceParams) -> DeepSource:
     steps = steps_of(context)
-    tested = Tested.by(steps)
+    tested = tested_by(steps)
     result = tested.verdict(params.components)
     if extraction := steps.get("extraction"):
         shutil.copyfile(extraction.artifacts[AVERAGE], context.artifact(AVERAGE))
     context.progress(0.3, "writing the report")
-    # A label's free text may name the patient.
-    shown = params.model_dump(mode="json") | {"event_labels": params.event_labels and "(given)"}
-    page = render_scalp(result, tested.arrays, shown, context.provenance)
+    page = render_scalp(result, tested.arrays, params.shown(), context.provenance)
     context.artifact("report.html").write_text(page, encoding="utf-8")
     return result
 

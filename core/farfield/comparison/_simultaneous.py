@@ -1,6 +1,5 @@
-"""Relate a job's sources to a simultaneous SEEG recording, in time and in space."""
+"""Relate sources to a simultaneous SEEG recording, in time and in space."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,11 +12,26 @@ from farfield.io.anatomy._anatomy import Anatomy
 from farfield.io.electrodes._contacts import Contacts
 from farfield.io.electrodes._matching import match_contacts
 from farfield.io.recordings._recording import Recording
-from farfield.results._comparison import Alignment, ComparisonParams
-from farfield_jobs._context import Context, StoredJob
+from farfield.results._comparison import Alignment
 
 _TRIGGER_JITTER_S = 0.002
+"""How far two records of one trigger may differ, beyond a sample of each recording."""
 _TOUCHING = 0.001 * np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])
+"""A contact, and the six points 1 mm from it."""
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What is known of where the sources come from."""
+
+    recording: Recording | None
+    is_same_recording: bool
+    """Whether that recording is the SEEG itself."""
+    positions: Floats | None = None
+    """(sources, 3), in metres."""
+    frame: str = "unknown"
+    has_same_contacts: bool = False
+    """Whether they were located with the SEEG's own table, so that even an unknown frame is one."""
 
 
 @dataclass(frozen=True)
@@ -27,36 +41,13 @@ class Placed:
     warnings: tuple[str, ...] = ()
 
 
-def _lineage(job: StoredJob) -> Iterator[StoredJob]:
-    yield job
-    for given in job.inputs.values():
-        if isinstance(given, StoredJob):
-            yield from _lineage(given)
-
-
-def origin(context: Context, role: str) -> Context | None:
-    """The inputs of the nearest job behind the sources that has this role."""
-    return next((context.of(j) for j in _lineage(context.job("sources")) if role in j.inputs), None)
-
-
-def _is_shared(context: Context, role: str) -> bool:
-    earlier = origin(context, role)
-    return earlier is not None and earlier.file(role).path == context.file(role).path
-
-
-def anatomy_of(context: Context) -> Anatomy | None:
-    holder = context if context.has("anatomy") else origin(context, "anatomy")
-    return holder.anatomy_if_any() if holder else None
-
-
-def align(context: Context, params: ComparisonParams) -> tuple[Alignment, list[str]]:
-    if params.offset_s is not None:
-        return Alignment(by="offset", offset_s=params.offset_s, drift_ppm=params.drift_ppm), []
-    if _is_shared(context, "recording"):
+def align_recordings(origin: Origin, seeg: Recording) -> tuple[Alignment, list[str]]:
+    """Relate the SEEG's clock to the sources' by the triggers that both hold."""
+    if origin.is_same_recording:
         return Alignment(by="same_recording", offset_s=0), []
-    if (earlier := origin(context, "recording")) is None:
+    if origin.recording is None:
         raise InputError("The sources have no recording to take triggers from. Give offset_s.")
-    both = earlier.recording(), context.recording()
+    both = origin.recording, seeg
     first_s, second_s = (np.array([event.onset_s for event in one.events()]) for one in both)
     tolerance_s = _TRIGGER_JITTER_S + sum(1 / one.sfreq_hz for one in both)
     fit, warnings = align_triggers(first_s, second_s, tolerance_s), []
@@ -101,23 +92,12 @@ def outside_grey(
     ]
 
 
-def place_sources(
-    context: Context, names: Sequence[str], contacts: Contacts, anatomy: Anatomy | None
-) -> Placed:
-    """Positions are read from a result, where they stand beside their frame."""
-    for job in _lineage(context.job("sources")):
-        result = job.result or {}
-        known = {one["name"]: one.get("position_mm") for one in result.get("sources", ())}
-        if result.get("frame") and all(known.get(name) for name in names):
-            positions = np.array([known[name] for name in names]).reshape(-1, 3) / 1e3
-            return _moved(context, positions, result["frame"], contacts.frame, anatomy)
-    return _unplaced("the sources have no positions. Name a localization or a workflow")
-
-
-def _moved(
-    context: Context, positions: Floats, frame: str, wanted: str, anatomy: Anatomy | None
-) -> Placed:
-    if frame == wanted and (frame != "unknown" or _is_shared(context, "electrodes")):
+def place_sources(origin: Origin, wanted: str, anatomy: Anatomy | None) -> Placed:
+    """Move the sources into the frame `wanted`, or say why they cannot be."""
+    positions, frame = origin.positions, origin.frame
+    if positions is None:
+        return _unplaced("the sources have no positions. Name a localization or a workflow")
+    if frame == wanted and (frame != "unknown" or origin.has_same_contacts):
         return Placed(positions)
     if "unknown" in (frame, wanted):
         whose = "contacts'" if wanted == "unknown" else "sources'"

@@ -1,4 +1,4 @@
-"""The scalp channels of a recording, for the jobs that look for a deep source in them."""
+"""The scalp channels of a recording, for the steps that look for a deep source in them."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -16,7 +16,6 @@ from farfield.preprocessing._selection import Selection, select_channels
 from farfield.preprocessing._timeline import Timeline
 from farfield.scalp._layout import Layout
 from farfield.workflows._params import share
-from farfield_jobs._context import Context
 
 _FEWEST_CHANNELS, _USUAL_CHANNELS, _MOST_CHANNELS = 4, 8, 260
 
@@ -35,9 +34,8 @@ class ScalpParams(Given):
     seed: int = Field(0, ge=0, lt=2**32)
 
 
-def scalp_recording(context: Context, role: str = "recording") -> Recording:
-    """Among standard names only, `T1` to `T6` are scalp electrodes even without a midline."""
-    recording = context.recording(role)
+def scalp_recording(recording: Recording) -> Recording:
+    """Type `T1` to `T6` as scalp electrodes, not as a shaft, if all names are standard ones."""
     electric = [c for c in recording.channels if c.type in ("eeg", "seeg")]
     sites = [one.plus for one in parse_channels([c.name for c in electric])]
     if not (all(site.is_scalp for site in sites) and any(c.type == "eeg" for c in electric)):
@@ -83,12 +81,6 @@ def layout_warnings(layout: Layout) -> list[str]:
     return warnings
 
 
-def timeline_of(selection: Selection) -> Timeline:
-    starts_s, stops_s = np.array([(span.start_s, span.stop_s) for span in selection.spans]).T
-    lengths = np.rint((stops_s - starts_s) * selection.sfreq_hz).astype(int)
-    return Timeline(selection.sfreq_hz, starts_s, np.cumsum([0, *lengths]))
-
-
 def fitting(onsets_s: Floats, timeline: Timeline) -> Ints:
     """The indices of the triggers whose epoch lies within one piece."""
     samples, half = timeline.samples(onsets_s), round(timeline.sfreq_hz / 2)
@@ -98,7 +90,7 @@ def fitting(onsets_s: Floats, timeline: Timeline) -> Ints:
 def read_epoch(
     recording: Recording, names: Sequence[str], timeline: Timeline, onset_s: float
 ) -> Floats:
-    """(channels, times), unfiltered. `timeline` is at the channels' own rate."""
+    """Read one unfiltered epoch, (channels, times). `timeline` is at the channels' own rate."""
     half = round(timeline.sfreq_hz / 2)
     start_s, stop_s = timeline.times(
         timeline.samples(np.array([onset_s])) + np.array([-half, half])

@@ -8,10 +8,8 @@ import numpy as np
 
 from farfield._errors import InputError
 from farfield._types import Floats
-from farfield.results._scalp import AVERAGE, DeepSource, Screening, TrialComponent
+from farfield.results._scalp import Cause, DeepSource, Screening, TrialComponent
 from farfield.scalp._layout import make_layout
-from farfield.scalp._paper import Cause
-from farfield_jobs._context import StoredJob
 
 SOURCE = "source"
 """The name of the candidate that the test judged."""
@@ -49,20 +47,15 @@ class Tested:
     """Those of `average.npz`, and none after a screening."""
 
     @classmethod
-    def by(cls, steps: Mapping[str, StoredJob]) -> "Tested":
-        fields: dict[str, Any] = {"detector": "screening"}
-        warnings: list[str] = []
-        arrays = {}
-        for job in steps.values():
-            assert job.result is not None
-            warnings += job.result["warnings"]
-            fields |= {"triggers": job.result} if job.kind == "scalp-triggers" else job.result
-        if extraction := steps.get("extraction"):
-            fields["detector"] = extraction.params["detector"]
-            with np.load(extraction.artifacts[AVERAGE]) as stored:
-                arrays = dict(stored)
-        ids = {name: job.id for name, job in steps.items()}
-        return cls(DeepSource.model_validate(fields | {"steps": ids, "warnings": warnings}), arrays)
+    def of(
+        cls, results: Mapping[str, Mapping[str, Any]], detector: str, arrays: Mapping[str, Any]
+    ) -> "Tested":
+        """Join the steps' results, as JSON: `triggers` and `extraction`, or `screening`."""
+        fields: dict[str, Any] = {"detector": detector, "steps": {}}
+        for name, result in results.items():
+            fields |= {"triggers": result} if name == "triggers" else result
+        fields["warnings"] = [note for result in results.values() for note in result["warnings"]]
+        return cls(DeepSource.model_validate(fields), arrays)
 
     def candidates(self) -> list[Candidate]:
         result, arrays = self.result, self.arrays

@@ -5,14 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from farfield._errors import InputError
+from farfield._sources import Sources
 from farfield.io.electrodes._contacts import Contacts
 from farfield.io.recordings._recording import Recording
 from farfield.preprocessing._load import Signals, load_signals
 from farfield.preprocessing._params import SignalParams
 from farfield.preprocessing._timeline import Timeline
 from farfield.simulation._shapes import ShapeName, SpikeShapes, cut_shapes, drawn_shapes
-from farfield_jobs._context import Context
-from farfield_jobs._signals import sources_of
 
 _SHORTEST_S = 5
 _MOST_SHAPES = 200
@@ -41,11 +40,10 @@ def real_samples(
     return replace(signals, data=signals.data[:, piece], timeline=timeline)
 
 
-def spike_shapes(context: Context, name: ShapeName | None, seed: int) -> SpikeShapes | None:
-    """The spikes of the first source of the input `sources`, or drawn ones of this name."""
-    if not context.has("sources"):
+def spike_shapes(sources: Sources | None, name: ShapeName | None, seed: int) -> SpikeShapes | None:
+    """Cut the spikes of the first of `sources` that has any, or draw shapes of this name."""
+    if sources is None:
         return drawn_shapes(name, np.random.default_rng([seed, 2])) if name else None
-    sources = sources_of(context.job("sources"))
     timeline, second = sources.timeline, int(sources.timeline.sfreq_hz)
     for row in sources.rows(None):
         spikes = sources.spikes.get(sources.names[row], np.empty(0, int))
