@@ -23,4 +23,4 @@ def in_parallel(
 
 def without_report() -> AbstractContextManager[object]:
     """Skip drawing the SEEG report, which a study does not read."""
-    return mock.patch("farfield_jobs._seeg._seeg_network.network_report", return_value="")
+    return mock.patch("farfield_jobs._seeg_network.network_report", return_value="")

@@ -1,28 +1,33 @@
-"""The list of job kinds."""
+"""The list of job kinds. Each is declared in the module that is named after it."""
 
 from typing import Any
 
-from farfield_jobs._components import _separation
-from farfield_jobs._evoked import (
+from farfield_jobs import (
+    _coherence,
+    _comparison,
+    _coverage,
+    _epileptogenicity,
     _evoked,
     _evoked_localization,
-    _seeg_evoked,
-    _sweep,
-    _sweep_part,
-)
-from farfield_jobs._kind import JobKind
-from farfield_jobs._links import _coherence, _comparison
-from farfield_jobs._locations import _coverage, _localization
-from farfield_jobs._meg import _meg_network
-from farfield_jobs._pacs import _export, _retrieve
-from farfield_jobs._scalp import (
+    _localization,
+    _meg_network,
+    _pacs_export,
+    _pacs_retrieve,
+    _report,
     _scalp_deep_source,
     _scalp_extraction,
     _scalp_screening,
     _scalp_triggers,
+    _score,
+    _seeg_evoked,
+    _seeg_network,
+    _separation,
+    _simulation,
+    _spikes,
+    _sweep,
+    _sweep_part,
 )
-from farfield_jobs._seeg import _epileptogenicity, _report, _seeg_network, _spikes
-from farfield_jobs._truth import _score, _simulation
+from farfield_jobs._kind import JobKind
 
 _ALL: list[JobKind[Any, Any]] = [
     _separation.KIND,
@@ -46,9 +51,9 @@ _ALL: list[JobKind[Any, Any]] = [
     _scalp_screening.KIND,
     _scalp_deep_source.KIND,
     _report.KIND,
-    _export.KIND,
-    _export.OBJECTS,
-    _retrieve.KIND,
+    _pacs_export.KIND,
+    _pacs_export.OBJECTS,
+    _pacs_retrieve.KIND,
 ]
 
 KINDS = {kind.name: kind for kind in _ALL}

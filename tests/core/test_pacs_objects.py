@@ -12,7 +12,7 @@ from farfield._types import no_progress
 from farfield.report._page import Callout, Section, render_page
 from farfield_jobs._context import Context, StoredFile, StoredJob
 from farfield_jobs._local import run_locally
-from farfield_jobs._pacs._export import OBJECTS, ObjectsParams
+from farfield_jobs._pacs_export import OBJECTS, ObjectsParams
 from farfield_pacs._delivery import outgoing
 from farfield_pacs._exchange import Exchange, Link
 from farfield_pacs._series import retrieve

@@ -7,7 +7,7 @@ from sqlalchemy import select
 
 from farfield._types import Given
 from farfield_api._access import Access
-from farfield_jobs._pacs._export import ExportParams
+from farfield_jobs._pacs_export import ExportParams
 from farfield_store._pacs import link_of, serves
 from farfield_store._tables import Subject
 from farfield_store._tables._pacs import Pacs

@@ -8,7 +8,7 @@ from farfield_api._pacs._choice import choose
 from farfield_api._pacs._links import owned_link
 from farfield_api._pacs._studies import UNCACHED
 from farfield_api._submission import start
-from farfield_jobs._pacs import _export, _retrieve
+from farfield_jobs import _pacs_export, _pacs_retrieve
 from farfield_pacs._delivery import identified_zip
 from farfield_pacs._exchange import Link
 from farfield_store._errors import ConflictError
@@ -29,8 +29,8 @@ def retrieve_series(id: str, caller: Caller, response: Response) -> Job:
             raise ConflictError("The link names no MR series. Link again, with a `series_uid`.")
         choose(access, access.session.get_one(Subject, link.subject_id), None, "pacs")
         access.record("retrieve", link, pacs_id=link.pacs_id)
-    params = _retrieve.RetrieveParams(link=str(link.id))
-    job_id = start(caller, _retrieve.KIND.name, link.subject_id, params)
+    params = _pacs_retrieve.RetrieveParams(link=str(link.id))
+    job_id = start(caller, _pacs_retrieve.KIND.name, link.subject_id, params)
     response.headers["Location"] = f"/v1/jobs/{job_id}"
     with caller.access() as access:
         return show_job(access.job(str(job_id)))
@@ -46,7 +46,7 @@ def download_identified(id: str, job_id: str, caller: Caller) -> Response:
     imported by hand. It needs no PACS, and also serves an export that could not be sent."""
     with caller.access() as access:
         link, job = owned_link(access, id), access.job(job_id)
-        if job.kind != _export.KIND.name or job.subject_id != link.subject_id:
+        if job.kind != _pacs_export.KIND.name or job.subject_id != link.subject_id:
             raise HTTPException(422, "job_id: Name a pacs-export job of the link's subject.")
         hashes = {one.name: one.sha256 for step in job.steps for one in step.artifacts}
         if not hashes:

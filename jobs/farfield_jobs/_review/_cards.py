@@ -12,13 +12,13 @@ from farfield.localization._outside import type_scales
 from farfield.results._evoked import TRIALS, ComponentTest, EvokedResult, Response
 from farfield.results._localization import FullLocalizationResult
 from farfield.scalp._verdict import SOURCE, Candidate, Tested
-from farfield_jobs._components._separated import Separated
 from farfield_jobs._context import StoredJob
 from farfield_jobs._review import _signals
 from farfield_jobs._review._channels import channel_types, map_channels, scalp_channels
 from farfield_jobs._review._parts import Parts
 from farfield_jobs._review._shapes import ComponentCard, MapChannel, Wave, rounded
-from farfield_jobs._scalp._scalp_deep_source import tested_by
+from farfield_jobs._scalp_deep_source import tested_by
+from farfield_jobs._separated import Separated
 from farfield_jobs._signals import sources_of
 from farfield_jobs._workflow import first_run
 

@@ -11,8 +11,8 @@ from farfield._errors import InputError
 from farfield._types import Answer
 from farfield.io.electrodes._contacts import Contacts
 from farfield.io.recordings._recording import Recording
-from farfield_jobs._components._separated import Separated, separation_of
 from farfield_jobs._context import Context, StoredJob
+from farfield_jobs._separated import Separated, separation_of
 from farfield_jobs._workflow import steps_of
 
 

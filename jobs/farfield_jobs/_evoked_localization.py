@@ -12,11 +12,11 @@ from farfield.preprocessing._geometry import locate_montage
 from farfield.preprocessing._selection import select_channels
 from farfield.results._evoked import EvokedLocalizationResult, EvokedResult
 from farfield.workflows._responses import locate_responses
-from farfield_jobs._components._separated import Separated, separation_of
 from farfield_jobs._context import Context
-from farfield_jobs._evoked._evoked import signal_params
+from farfield_jobs._evoked import signal_params
 from farfield_jobs._kind import AnatomyId, ElectrodesId, JobId, JobKind
-from farfield_jobs._locations._localization import export_locations
+from farfield_jobs._localization import export_locations
+from farfield_jobs._separated import Separated, separation_of
 
 
 class EvokedLocalizationInputs(Given):

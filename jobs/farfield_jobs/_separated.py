@@ -14,8 +14,8 @@ from farfield.preprocessing._geometry import Geometry, locate_montage
 from farfield.preprocessing._montage import Montage, make_montage
 from farfield.results._separation import SeparationResult
 from farfield.workflows._separation import Separation
-from farfield_jobs._components._separation import DECOMPOSITION
 from farfield_jobs._context import Context, StoredJob
+from farfield_jobs._separation import DECOMPOSITION
 
 
 def separation_of(job: StoredJob) -> StoredJob:

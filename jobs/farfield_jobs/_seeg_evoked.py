@@ -17,10 +17,10 @@ from farfield.workflows._seeg_evoked import (
     shown_params,
     unused_channels,
 )
-from farfield_jobs._components._separated import Separated, separation_of
 from farfield_jobs._context import Context
 from farfield_jobs._kind import AnatomyId, ElectrodesId, EventsId, JobId, JobKind, RecordingId, Step
-from farfield_jobs._locations._localization import REGIONS, export_table
+from farfield_jobs._localization import REGIONS, export_table
+from farfield_jobs._separated import Separated, separation_of
 from farfield_jobs._workflow import check_same_recording
 
 FILES = {"recording": "recording", "electrodes": "electrodes"}

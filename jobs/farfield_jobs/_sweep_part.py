@@ -9,9 +9,9 @@ from farfield.results._evoked import TRIALS, EvokedResult
 from farfield.results._sweep import SweepPartResult
 from farfield.workflows._shafts import find_shafts
 from farfield.workflows._sweep import SphereParams, SweepPartParams, choose_reference, sweep_part
-from farfield_jobs._components._separated import Separated, separation_of
 from farfield_jobs._context import Context
 from farfield_jobs._kind import ElectrodesId, JobId, JobKind, RecordingId
+from farfield_jobs._separated import Separated, separation_of
 from farfield_jobs._signals import sources_of
 from farfield_jobs._workflow import check_same_recording
 

@@ -11,9 +11,9 @@ from farfield.preprocessing._selection import select_channels
 from farfield.results._evoked import TRIALS, EvokedResult
 from farfield.workflows._responses import ResponseParams, check_trials, find_responses
 from farfield.workflows._separation import check_component_names
-from farfield_jobs._components._separated import Separated, separation_of
 from farfield_jobs._context import Context, StoredJob
 from farfield_jobs._kind import EventsId, JobId, JobKind
+from farfield_jobs._separated import Separated, separation_of
 
 
 class EvokedInputs(Given):

@@ -12,9 +12,9 @@ from farfield.report._spike_rates import spike_marker
 from farfield.results._markers import EpileptogenicityResult, SpikesResult
 from farfield.results._network import SpikeNetwork
 from farfield.workflows._seeg_network import map_positions
-from farfield_jobs._components._separated import Separated, separation_of
 from farfield_jobs._context import Context, StoredJob
-from farfield_jobs._locations._localization import REGIONS
+from farfield_jobs._localization import REGIONS
+from farfield_jobs._separated import Separated, separation_of
 from farfield_jobs._signals import sources_of
 
 

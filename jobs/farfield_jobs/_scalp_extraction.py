@@ -9,7 +9,7 @@ from farfield.workflows._scalp_extraction import ExtractionParams, check_extract
 from farfield.workflows._scalp_triggers import TriggersParams
 from farfield_jobs._context import Context
 from farfield_jobs._kind import JobId, JobKind
-from farfield_jobs._scalp._scalp_triggers import scalp_files
+from farfield_jobs._scalp_triggers import scalp_files
 
 
 class ExtractionInputs(Given):

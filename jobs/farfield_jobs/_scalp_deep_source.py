@@ -15,7 +15,7 @@ from farfield.workflows._scalp_signals import ScalpParams
 from farfield.workflows._scalp_triggers import TriggersParams
 from farfield_jobs._context import Context, StoredJob
 from farfield_jobs._kind import JobId, JobKind, Step
-from farfield_jobs._scalp._scalp_triggers import TriggersInputs, scalp_files
+from farfield_jobs._scalp_triggers import TriggersInputs, scalp_files
 from farfield_jobs._workflow import check_rerun, steps_of
 
 

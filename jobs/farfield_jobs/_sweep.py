@@ -23,11 +23,11 @@ from farfield.workflows._sweep import (
     join_parts,
     reference_ica,
 )
-from farfield_jobs._components._separated import Separated, separation_of
 from farfield_jobs._context import Context
-from farfield_jobs._evoked._seeg_evoked import FILES
-from farfield_jobs._evoked._sweep_part import check_reference
 from farfield_jobs._kind import ElectrodesId, EventsId, JobId, JobKind, RecordingId, Step
+from farfield_jobs._seeg_evoked import FILES
+from farfield_jobs._separated import Separated, separation_of
+from farfield_jobs._sweep_part import check_reference
 
 
 class SweepInputs(Given):

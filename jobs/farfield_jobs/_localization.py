@@ -23,7 +23,6 @@ from farfield.workflows._evoked_peak import check_peak, locate_peak
 from farfield.workflows._localization import Localization, locate_components, regions_of
 from farfield.workflows._separation import SeparationParams, check_component_names
 from farfield.workflows._study import Study
-from farfield_jobs._components._separated import Separated, separation_of
 from farfield_jobs._context import Context, StoredJob
 from farfield_jobs._kind import (
     AnatomyId,
@@ -34,6 +33,7 @@ from farfield_jobs._kind import (
     JobKind,
     RecordingId,
 )
+from farfield_jobs._separated import Separated, separation_of
 from farfield_jobs._workflow import study_of
 
 REGIONS = "regions.npz"

@@ -11,7 +11,7 @@ from farfield.simulation._matching import Truth, score_sources
 from farfield_jobs._context import Context, StoredFile, StoredJob
 from farfield_jobs._kind import JobId, JobKind
 from farfield_jobs._signals import sources_of
-from farfield_jobs._truth._simulation import RECORDING, TRUTH
+from farfield_jobs._simulation import RECORDING, TRUTH
 
 _SCORED = ("localization", "meg-network", "seeg-network")
 

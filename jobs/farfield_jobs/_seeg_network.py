@@ -6,11 +6,11 @@ from farfield.results._localization import LocalizationResult
 from farfield.results._network import SpikeNetwork
 from farfield.workflows._seeg_network import SeegNetworkParams, check_seeg_network, join_steps
 from farfield.workflows._study import Study
-from farfield_jobs._components._separated import Separated, separation_of
 from farfield_jobs._context import Context
 from farfield_jobs._kind import AnatomyId, ElectrodesId, JobId, JobKind, RecordingId, Step
-from farfield_jobs._locations._localization import export_table
-from farfield_jobs._seeg._network_report import markers_of, network_report
+from farfield_jobs._localization import export_table
+from farfield_jobs._network_report import markers_of, network_report
+from farfield_jobs._separated import Separated, separation_of
 from farfield_jobs._workflow import check_same_recording, steps_of, study_of
 
 _FILES = {"recording": "recording", "electrodes": "electrodes"}

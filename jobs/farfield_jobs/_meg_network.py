@@ -21,7 +21,7 @@ from farfield.workflows._meg_network import (
 )
 from farfield_jobs._context import Context, StoredJob
 from farfield_jobs._kind import AnatomyId, JobId, JobKind, RecordingId, Step
-from farfield_jobs._locations._localization import KURTOSIS, export_table
+from farfield_jobs._localization import KURTOSIS, export_table
 from farfield_jobs._signals import sources_of
 from farfield_jobs._workflow import check_rerun, steps_of, study_of
 

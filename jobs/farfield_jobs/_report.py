@@ -7,7 +7,7 @@ from farfield._types import Answer, Given
 from farfield.results._network import SpikeNetwork
 from farfield_jobs._context import Context
 from farfield_jobs._kind import JobId, JobKind
-from farfield_jobs._seeg._network_report import markers_of, network_report
+from farfield_jobs._network_report import markers_of, network_report
 from farfield_jobs._workflow import steps_of
 
 _MARKERS = ("spikes", "epileptogenicity")

@@ -1,1 +1,0 @@
-"""The `separation` job, and what later jobs read from it."""

@@ -1,1 +1,0 @@
-"""The `seeg-evoked` and `sweep` workflows, and their steps."""

@@ -1,1 +1,0 @@
-"""The `coherence` and `comparison` jobs."""

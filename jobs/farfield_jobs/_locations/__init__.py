@@ -1,1 +1,0 @@
-"""The `localization` and `coverage` jobs."""

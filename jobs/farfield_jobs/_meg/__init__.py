@@ -1,1 +1,0 @@
-"""The `meg-network` workflow."""

@@ -1,1 +1,0 @@
-"""The jobs that exchange data with a PACS."""

@@ -1,1 +1,0 @@
-"""The `scalp-deep-source` workflow and its steps."""

@@ -1,1 +1,0 @@
-"""The `seeg-network` workflow, its markers and its report."""

@@ -1,1 +1,0 @@
-"""The `simulation` and `score` jobs."""
