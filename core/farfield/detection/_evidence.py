@@ -12,12 +12,19 @@ from scipy import signal
 from farfield._types import Floats, Ints
 from farfield.detection._janca import analytic_signal
 from farfield.detection._measures import FEWEST_SPIKES
-from farfield.detection._trains import APART_S, around, crests, epochs, robust_sd
+from farfield.detection._peaks import APART_S, LEAST_SD, crests
+from farfield.preprocessing._epochs import (
+    centred_offsets,
+    cut_epochs,
+    epoch_indices,
+)
 from farfield.preprocessing._timeline import Timeline
+from farfield.stats._robust import robust_sd
 
 _LOW_SD = 3.0
 _SPIKE_SD = 3.3
 _CAP_SD = 12.0
+_SURROUNDINGS_S = 0.5  # on each side of a peak, for its local background
 # The mean spike's second highest crest over its peak, which is near 1 for a rhythm.
 _SOME_RINGING, _MUCH_RINGING = 0.2, 0.6
 _IN_A_BURST_S = 0.3
@@ -65,11 +72,16 @@ class Peaks:
         return self.samples[self.heights > self.threshold]
 
 
+def _background_sd(course: Floats) -> float:
+    return float(robust_sd(course[::3], floor=LEAST_SD))
+
+
 def find_peaks(course: Floats, timeline: Timeline, overall: float | None = None) -> Peaks:
     """`overall` is the background's SD, by default the course's own."""
-    overall = overall or float(robust_sd(course[::3]))
+    overall = overall or _background_sd(course)
     samples = crests(course, _LOW_SD * overall, timeline)
-    near = robust_sd(epochs(course, samples, int(0.5 * timeline.sfreq_hz))[:, ::2])
+    offsets = centred_offsets(int(_SURROUNDINGS_S * timeline.sfreq_hz))[::2]
+    near = robust_sd(cut_epochs(course, samples, offsets), floor=LEAST_SD)
     levels = np.maximum(near / 1.3, overall)
     return Peaks(samples, levels, course[samples] / levels)
 
@@ -83,7 +95,7 @@ def _gaussian_excess(course: Floats) -> float:
 def _without_spikes(course: Floats, samples: Ints, timeline: Timeline) -> Floats:
     """The course less the typical spike, and less the leeway that a spike's own size gives it."""
     half = int(0.2 * timeline.sfreq_hz)
-    near = around(samples, half, len(course))
+    near = epoch_indices(samples, centred_offsets(half), len(course))
     shape = np.median(course[near] / course[samples, None], axis=0)
     rest = course.copy()
     np.subtract.at(rest, near, np.outer(course[samples], shape))
@@ -96,7 +108,7 @@ def _ringing(course: Floats, spikes: Ints, sfreq_hz: float) -> float:
     if len(spikes) < 2:
         return 0.0
     half = int(0.25 * sfreq_hz)
-    mean = np.median(epochs(course, spikes, half), axis=0)
+    mean = np.median(cut_epochs(course, spikes, centred_offsets(half)), axis=0)
     peaks, found = signal.find_peaks(mean, prominence=0)
     prominent = peaks[found["prominences"] > 0.3 * np.ptp(mean)]
     beside = mean[prominent[np.abs(prominent - half) > 0.015 * sfreq_hz]]
@@ -132,7 +144,7 @@ def weigh(
     # A trough is excused only where spikes of one polarity always have it.
     one_sided = _is_one_sided(course, len(spikes), timeline)
     rest = _without_spikes(course, spikes, timeline) if one_sided else course
-    mirror = find_peaks(-rest, timeline, float(robust_sd(course[::3]))).excess
+    mirror = find_peaks(-rest, timeline, _background_sd(course)).excess
     gaussian = _gaussian_excess(course)
     expected = max(mirror.sum(), gaussian)
     luck = 6 * np.sqrt(max(2 * expected, np.sum(mirror**2) / 2)) + 0.8 * freedom + 10

@@ -4,6 +4,9 @@ import numpy as np
 from scipy import fft
 
 from farfield._types import Bools, Floats, Ints
+from farfield.preprocessing._epochs import (
+    cut_epochs,
+)
 from farfield.preprocessing._timeline import Timeline
 
 GAMMA_HZ = (30.0, 100.0)
@@ -47,7 +50,7 @@ def preceded_by_gamma(
     found = []
     for part in np.array_split(spikes, 1 + len(spikes) // _SPIKES_AT_ONCE):
         # Slopes hold little of the slow waves, so cutting them leaves no step.
-        slopes = course[part[:, None] + offsets] - course[part[:, None] + offsets - 1]
+        slopes = cut_epochs(course, part, offsets) - cut_epochs(course, part, offsets - 1)
         slopes[:, before.stop : after.start] = 0
         spectra, has_gamma = fft.fft(slopes.astype(np.float32), size), np.zeros(len(part), bool)
         for centre_hz in centres_hz:

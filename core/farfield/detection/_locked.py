@@ -4,8 +4,12 @@ import numpy as np
 from scipy.linalg import toeplitz
 
 from farfield._types import Floats, Ints
-from farfield.detection._trains import around, epochs
 from farfield.localization._measured import MOST_BLOCKS, in_blocks
+from farfield.preprocessing._epochs import (
+    centred_offsets,
+    cut_epochs,
+    epoch_indices,
+)
 
 _AROUND_S = 0.07
 _MOST_PATTERNS = 4
@@ -28,9 +32,11 @@ def locked_patterns(white: Floats, samples: Ints, sfreq_hz: float) -> Floats:
     the events themselves, and the rest span what else happens just before and after.
     """
     half = max(1, int(_AROUND_S * sfreq_hz))
-    whitener = _lag_whitener(white, half)
+    whitener, offsets = _lag_whitener(white, half), centred_offsets(half)
     parts = np.array_split(samples, min(MOST_BLOCKS, len(samples)))
-    blocks = np.array([epochs(white, part, half).sum(axis=0) for part in parts], float)
+    blocks = np.array(
+        [cut_epochs(white, part, offsets, axis=0).sum(axis=0) for part in parts], float
+    )
     blocks *= len(parts) / len(samples)
     mean = blocks.mean(axis=0)
     lags, sizes, patterns = np.linalg.svd(whitener @ mean, full_matrices=False)
@@ -46,7 +52,7 @@ def locked_patterns(white: Floats, samples: Ints, sfreq_hz: float) -> Floats:
 def covariance_between(white: Floats, samples: Ints, sfreq_hz: float) -> Floats:
     """The covariance of whitened data away from events, or of all of it if they leave little."""
     half = int(_AROUND_S * sfreq_hz)
-    near = np.unique(around(samples, half, len(white)))
+    near = np.unique(epoch_indices(samples, centred_offsets(half), len(white)))
     whole, share = np.eye(white.shape[1]), len(near) / len(white)
     if share > 0.6:
         return whole

@@ -11,8 +11,14 @@ import numpy as np
 from scipy.stats import trim_mean
 
 from farfield._types import Floats, Ints
-from farfield.detection._trains import epochs, onto_crests
+from farfield.detection._peaks import PEAK_REACH_S, onto_crests
 from farfield.detection._transients import BandPasses, Transients, find_transients
+from farfield.preprocessing._epochs import (
+    centred_offsets,
+    cut_epochs,
+    prevailing_polarity,
+    window_offsets,
+)
 from farfield.preprocessing._timeline import Timeline
 
 FEWEST_SPIKES = 5
@@ -108,8 +114,8 @@ def _spikes(found: Transients, count: int, sfreq_hz: float) -> tuple[Ints, Ints,
         for values in (found.prominences, sizes)
     )
     is_spike = is_prominent | (is_large & (is_prominent.sum() >= FEWEST_SPIKES))
-    waves = epochs(course, found.samples[:count], int(0.04 * sfreq_hz))
-    polarity = -1 if np.median(waves.max(axis=1) + waves.min(axis=1)) < 0 else 1
+    offsets = centred_offsets(int(PEAK_REACH_S * sfreq_hz))
+    polarity = prevailing_polarity(cut_epochs(course, found.samples[:count], offsets))
     prominent, spikes = (
         onto_crests(polarity * course, found.samples[kept], sfreq_hz)
         for kept in (is_prominent, is_spike)
@@ -133,8 +139,7 @@ def measure(course: Floats, pattern: Floats, timeline: Timeline) -> Measures | N
     events, prominences = found.samples[:count], found.prominences
 
     def cut(values: Floats, start_s: float, stop_s: float) -> Floats:
-        offsets = np.arange(round(start_s * sfreq_hz), round(stop_s * sfreq_hz) + 1)
-        return values[np.clip(events[:, None] + offsets, 0, len(values) - 1)]
+        return cut_epochs(values, events, window_offsets(start_s, stop_s, sfreq_hz))
 
     sharp, slow = bands.between(_SHARP_HZ), bands.between(_SLOW_HZ).real
     heights = cut(np.abs(sharp), -0.04, 0.04).max(axis=1) + 1e-30

@@ -14,9 +14,13 @@ from farfield._types import Bools, Floats, Ints
 from farfield.detection._labels import Spikes, Verdict, judge_spikes
 from farfield.detection._measures import is_on_one_contact
 from farfield.detection._model import DOUBTFUL
-from farfield.detection._trains import coinciding, epochs
+from farfield.detection._peaks import coinciding
 from farfield.localization._dipolar import DipoleMaps
 from farfield.localization._scan import scan
+from farfield.preprocessing._epochs import (
+    centred_offsets,
+    cut_epochs,
+)
 from farfield.preprocessing._timeline import Timeline
 
 _BEAT_INTERVALS_S = (0.3, 1.7)
@@ -154,7 +158,7 @@ class Mimics:
         sfreq_hz = self.timeline.sfreq_hz
         half, near = int(0.4 * sfreq_hz), int(0.06 * sfreq_hz)
         widths = []
-        for wave in epochs(course, events, half):
+        for wave in cut_epochs(course, events, centred_offsets(half)):
             # Filtering sinks what surrounds a blink, so its height counts from just before.
             wave = wave - np.median(wave[half // 2 : half - near])
             peak = half - near + np.abs(wave[half - near : half + near + 1]).argmax()

@@ -18,9 +18,13 @@ from farfield.detection._evidence import Peaks, Spiking, find_peaks, weigh
 from farfield.detection._labels import Spikes
 from farfield.detection._measures import FEWEST_SPIKES
 from farfield.detection._model import DOUBTFUL
+from farfield.detection._peaks import onto_crests
 from farfield.detection._spike_band import SpikeBand
-from farfield.detection._trains import around, onto_crests
 from farfield.localization._dipolar import Dictionary
+from farfield.preprocessing._epochs import (
+    centred_offsets,
+    epoch_indices,
+)
 from farfield.preprocessing._timeline import Timeline
 
 _SEARCH_HZ = 120
@@ -79,7 +83,7 @@ class Listener:
         """Hear each peak through a filter made of the others, so that none vouches for itself."""
         own, half = _tamed(white[one.spikes]), int(_OWN_S * self.band.timeline.sfreq_hz)
         changes = (_unit((own.sum(axis=0) - own).T).T - one.direction) @ self.band.whitening.matrix
-        near = around(one.spikes, half, len(course))
+        near = epoch_indices(one.spikes, centred_offsets(half), len(course))
         waves = np.einsum("sc,csl->sl", changes, self.courses[:, self.band.in_recording(near)])
         np.add.at(course, near, waves * signal.windows.tukey(2 * half + 1))
 

@@ -8,8 +8,9 @@ from scipy import fft, ndimage, signal
 
 from farfield._types import Floats, Ints
 from farfield.detection._discharge import short_spectra
-from farfield.detection._trains import robust_sd
+from farfield.detection._peaks import LEAST_SD
 from farfield.preprocessing._timeline import Timeline
+from farfield.stats._robust import robust_sd
 
 Analytic = NDArray[np.complex64]
 
@@ -81,7 +82,8 @@ def _ranked(analytic: Analytic, timeline: Timeline) -> Transients:
     near = _WEIGHT_BEFORE * mean_power(_BEFORE_S, -1) + (1 - _WEIGHT_BEFORE) * mean_power(
         _AFTER_S, 1
     )
-    prominence = envelope / np.sqrt((np.abs(near) + robust_sd(analytic.real[::2]) ** 2) / 2 + 1e-30)
+    overall = robust_sd(analytic.real[::2], floor=LEAST_SD)
+    prominence = envelope / np.sqrt((np.abs(near) + overall**2) / 2 + 1e-30)
     edge = int(_EDGE_S * sfreq_hz)
     peaks = signal.find_peaks(prominence, distance=_APART_S * sfreq_hz)[0]
     peaks = timeline.with_room(peaks, edge, edge)

@@ -9,18 +9,21 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from farfield._types import Floats, Ints
+from farfield.preprocessing._epochs import (
+    mean_spike,
+)
 from farfield.preprocessing._timeline import Timeline
 from farfield.report._figure import FAINT, INK, SOFT, short
+from farfield.stats._robust import robust_zscore
 
 _COLUMNS = 1500
 _EXCERPT_S = 8.0
+_BACKGROUND_SAMPLES = 50_000  # enough for a median
 
 
 def in_background_sd(course: Floats) -> Floats:
     """Scale by the median absolute deviation, which spikes hardly move."""
-    sample = course[:: max(len(course) // 50_000, 1)]
-    centre = np.median(sample)
-    return (course - centre) / (1.4826 * np.median(np.abs(sample - centre)) or course.std() or 1)
+    return robust_zscore(course, course[:: max(len(course) // _BACKGROUND_SAMPLES, 1)])
 
 
 def draw_course(
@@ -75,18 +78,14 @@ def fastest(course: Floats, timeline: Timeline) -> Ints:
 def draw_mean_spike(
     axes: Axes, course: Floats, timeline: Timeline, spikes: Ints, colour: str
 ) -> None:
-    before, after = round(0.2 * timeline.sfreq_hz), round(0.4 * timeline.sfreq_hz)
-    offsets = np.arange(-before, after + 1)
-    epochs = course[timeline.with_room(spikes, before, after)[:, None] + offsets]
-    if not len(epochs):
+    if (spike := mean_spike(course, spikes, timeline)) is None:
         axes.set_title("No spike to average")
         axes.set(xticks=[], yticks=[])
         return
-    times_ms = offsets / timeline.sfreq_hz * 1000
-    low, high = np.quantile(epochs, [0.1, 0.9], axis=0)
-    axes.fill_between(times_ms, low, high, color=colour, alpha=0.2, lw=0)
-    axes.plot(times_ms, epochs.mean(axis=0), color=colour, lw=1.5)
-    axes.set_title(f"Mean spike (n = {len(epochs)}), ms")
+    times_ms = spike.times_s * 1000
+    axes.fill_between(times_ms, spike.low, spike.high, color=colour, alpha=0.2, lw=0)
+    axes.plot(times_ms, spike.mean, color=colour, lw=1.5)
+    axes.set_title(f"Mean spike (n = {spike.count}), ms")
     axes.margins(x=0)
     axes.yaxis.set_major_locator(MaxNLocator(4))
 

@@ -9,7 +9,7 @@ from farfield._errors import InputError
 from farfield._types import Bools, Floats, Ints
 from farfield.detection._measures import pulse_share
 from farfield.detection._mimics import Fields, Mimics
-from farfield.detection._trains import crests
+from farfield.detection._peaks import crests
 from farfield.forward._analytic import Sphere
 from farfield.forward._fields import magnet_gain
 from farfield.forward._outside import make_outside

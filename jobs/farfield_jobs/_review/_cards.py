@@ -112,7 +112,7 @@ def _card(
     if trials:
         wave = _signals.mean_response(course, timeline, *trials, values[np.abs(values).argmax()])
     else:
-        wave = _signals.mean_spike(course, timeline, sources.spikes[one.name], stretches)
+        wave = _signals.spike_wave(course, timeline, sources.spikes[one.name], stretches)
     return ComponentCard(
         name=one.name,
         label=one.label,

@@ -4,10 +4,15 @@ import numpy as np
 from scipy.signal import periodogram
 
 from farfield._types import Floats, Ints
+from farfield.preprocessing._epochs import (
+    cut_epochs,
+    evenly_spaced,
+    mean_spike,
+)
 from farfield.preprocessing._timeline import Timeline
+from farfield.stats._robust import robust_zscore
 from farfield_jobs._review._shapes import Spectrum, Wave, rounded
 
-_SPIKE_S = (0.2, 0.4)
 _SEGMENT_S = 2.0
 _MOST_SEGMENTS = 60
 _MOST_EPOCHS = 500
@@ -16,15 +21,12 @@ _FREQUENCIES = 100
 _FLOOR_DB = -60
 
 
-def _spread(values: Ints, most: int) -> Ints:
-    return values[np.linspace(0, len(values) - 1, min(most, len(values))).astype(int)]
-
-
 def segments(course: Floats, timeline: Timeline) -> Floats:
     """(segments, samples), spread evenly over the recording, and none across a joint."""
     length = min(round(_SEGMENT_S * timeline.sfreq_hz), int(np.diff(timeline.bounds).max()))
     starts = [np.arange(one.start, one.stop - length + 1, length) for one in timeline.pieces]
-    return course[_spread(np.concatenate(starts), _MOST_SEGMENTS)[:, None] + np.arange(length)]
+    kept = evenly_spaced(np.concatenate(starts), _MOST_SEGMENTS)
+    return cut_epochs(course, kept, np.arange(length))
 
 
 def spectrum(stretches: Floats, sfreq_hz: float) -> Spectrum | None:
@@ -42,11 +44,6 @@ def spectrum(stretches: Floats, sfreq_hz: float) -> Spectrum | None:
     )
 
 
-def _epochs(course: Floats, timeline: Timeline, samples: Ints, offsets: Ints) -> Floats:
-    whole = timeline.with_room(samples, max(-offsets[0], 0), max(offsets[-1], 0))
-    return course[_spread(whole, _MOST_EPOCHS)[:, None] + offsets]
-
-
 def _thinned(times_s: Floats, **lines: Floats) -> dict[str, object]:
     """The fields of a wave. The mean's peak is among the points that are kept."""
     step = -(-len(times_s) // _MOST_POINTS)
@@ -55,16 +52,13 @@ def _thinned(times_s: Floats, **lines: Floats) -> dict[str, object]:
     return axis | {name: rounded(line[first::step], 2) for name, line in lines.items()}
 
 
-def mean_spike(course: Floats, timeline: Timeline, spikes: Ints, background: Floats) -> Wave | None:
-    before, after = (max(round(span * timeline.sfreq_hz), 1) for span in _SPIKE_S)
-    offsets = np.arange(-before, after + 1)
-    if not len(epochs := _epochs(course, timeline, spikes, offsets)):
+def spike_wave(course: Floats, timeline: Timeline, spikes: Ints, background: Floats) -> Wave | None:
+    """Average the spikes, in robust SDs of `background`. Gives `None` if there are none."""
+    if (spike := mean_spike(course, spikes, timeline, _MOST_EPOCHS)) is None:
         return None
-    centre = np.median(background)
-    epochs = (epochs - centre) / (1.4826 * np.median(np.abs(background - centre)) or 1)
-    low, high = np.quantile(epochs, [0.1, 0.9], axis=0)
-    lines = _thinned(offsets / timeline.sfreq_hz, mean=epochs.mean(axis=0), low=low, high=high)
-    return Wave.model_validate(lines | {"around": "spike", "unit": "sd", "n": len(epochs)})
+    mean, low, high = robust_zscore(np.array([spike.mean, spike.low, spike.high]), background)
+    lines = _thinned(spike.times_s, mean=mean, low=low, high=high)
+    return Wave.model_validate(lines | {"around": "spike", "unit": "sd", "n": spike.count})
 
 
 def mean_response(
@@ -73,7 +67,7 @@ def mean_response(
     """`gain` is the volts that one unit of the time course puts on its largest channel."""
     offsets = np.rint(times_s * timeline.sfreq_hz).astype(int)
     samples = timeline.samples(onsets_s)
-    epochs = course[_spread(samples, _MOST_EPOCHS)[:, None] + offsets] * (gain * 1e6)
+    epochs = cut_epochs(course, evenly_spaced(samples, _MOST_EPOCHS), offsets) * (gain * 1e6)
     mean, error = epochs.mean(axis=0), 1.96 * epochs.std(axis=0) / np.sqrt(len(epochs))
     lines = _thinned(times_s, mean=mean, low=mean - error, high=mean + error)
     return Wave.model_validate(lines | {"around": "event", "unit": "uv", "n": len(epochs)})

@@ -14,12 +14,12 @@ from farfield.io._names import listing
 from farfield.io.recordings._recording import INTRACRANIAL, Recording, Segment, sample_range
 from farfield.io.uploads._summaries import SpanSummary
 from farfield.preprocessing._montage import make_montage
+from farfield.stats._robust import robust_sd
 
 TraceMontage = Literal["as_recorded", "bipolar"]
 
 _BLOCK_VALUES = 2**22
 _EXCERPTS = 5
-_SD_PER_MAD = 1.4826
 
 
 class Trace(Answer):
@@ -164,5 +164,5 @@ def _backgrounds(traces: Traces, rows: list[int], rate: float) -> Floats:
     for first in np.linspace(0, total - length, _EXCERPTS + 2).astype(int)[1:-1]:
         for _, block in traces.blocks(rows, segment, first, first + length):
             values = np.nan_to_num(block.astype(float), posinf=0, neginf=0)
-            spreads.append(np.median(np.abs(values - np.median(values, 1, keepdims=True)), 1))
-    return _SD_PER_MAD * np.median(spreads or [np.zeros(len(rows))], 0)
+            spreads.append(robust_sd(values, centre=True))
+    return np.median(spreads or [np.zeros(len(rows))], 0)

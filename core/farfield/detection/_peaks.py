@@ -1,31 +1,18 @@
-"""Peaks of a time course, and the stretches around them."""
+"""Find the peaks of a time course, and compare two trains of them."""
 
 import numpy as np
 from scipy import signal
 
 from farfield._types import Floats, Ints
+from farfield.preprocessing._epochs import (
+    align_to_peaks,
+)
 from farfield.preprocessing._timeline import Timeline
 
 APART_S = 0.12  # nearer peaks are one spike (Janca 2015)
 _EDGE_S = 0.25  # filters ring this far into a piece
-
-
-def robust_sd(values: Floats, axis: int = -1) -> Floats:
-    """The SD of a zero-mean Gaussian background, whatever rare events it carries."""
-    # NumPy sorts several times faster than it finds a median.
-    ordered, count = np.sort(np.abs(values), axis=axis), values.shape[axis]
-    median = ordered.take([(count - 1) // 2, count // 2], axis=axis).mean(axis=axis)
-    return np.maximum(median / 0.6745, 1e-30)
-
-
-def around(samples: Ints, half: int, length: int) -> Ints:
-    """(samples, 2 * half + 1): the indices about each sample, kept within `length`."""
-    return np.clip(samples[:, None] + np.arange(-half, half + 1), 0, length - 1)
-
-
-def epochs(course: Floats, samples: Ints, half: int) -> Floats:
-    """(samples, 2 * half + 1, ...) around each sample."""
-    return course[around(samples, half, len(course))]
+PEAK_REACH_S = 0.04  # a mark lies this near to its peak: over half of the widest spike, 70 ms
+LEAST_SD = 1e-30  # of a flat signal, so that heights can be divided by it
 
 
 def crests(course: Floats, height: float, timeline: Timeline) -> Ints:
@@ -36,9 +23,8 @@ def crests(course: Floats, height: float, timeline: Timeline) -> Ints:
 
 
 def onto_crests(course: Floats, samples: Ints, sfreq_hz: float) -> Ints:
-    """Move each mark to the highest point within 40 ms."""
-    near = around(samples, int(0.04 * sfreq_hz), len(course))
-    return np.unique(near[np.arange(len(near)), course[near].argmax(axis=1)])
+    """Move each mark to the highest point within `PEAK_REACH_S`, and drop repeats."""
+    return np.unique(align_to_peaks(course, samples, int(PEAK_REACH_S * sfreq_hz)))
 
 
 def coinciding(samples: Ints, others: Ints, within: float) -> float:
