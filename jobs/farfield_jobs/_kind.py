@@ -17,6 +17,9 @@ AnatomyId = Annotated[str, Field(json_schema_extra={"x-resource": "anatomy"})]
 CovarianceId = Annotated[str, Field(json_schema_extra={"x-resource": "covariance"})]
 JobId = Annotated[str, Field(json_schema_extra={"x-resource": "job"})]
 
+WORKFLOWS = ("seeg-network", "seeg-evoked", "meg-network", "scalp-deep-source")
+"""The kinds that lead from a recording to an answer and its report."""
+
 P = TypeVar("P", bound=Given)
 R = TypeVar("R", bound=Answer)
 

@@ -13,14 +13,12 @@ from farfield._errors import InputError
 from farfield._types import Given
 from farfield.workflows._params import share
 from farfield_jobs._context import Context
-from farfield_jobs._kind import JobId, JobKind, Step
+from farfield_jobs._kind import WORKFLOWS, JobId, JobKind, Step
 from farfield_pacs._delivery import send
 from farfield_pacs._exchange import digest
 from farfield_pacs._identity import Pseudonym
 from farfield_pacs._placement import Frames
 from farfield_pacs._results import ObjectsResult
-
-_WORKFLOWS = ("seeg-network", "seeg-evoked", "meg-network", "scalp-deep-source")
 
 
 class ExportInputs(Given):
@@ -79,8 +77,8 @@ def _make(context: Context, params: ObjectsParams) -> ObjectsResult:
 
 
 def _check(context: Context, params: ExportParams) -> None:
-    if (kind := context.job("job").kind) not in _WORKFLOWS:
-        raise InputError(f"The input 'job' must be one of {', '.join(_WORKFLOWS)}, not {kind}.")
+    if (kind := context.job("job").kind) not in WORKFLOWS:
+        raise InputError(f"The input 'job' must be one of {', '.join(WORKFLOWS)}, not {kind}.")
 
 
 def _plan(context: Context, params: ExportParams) -> list[Step]:

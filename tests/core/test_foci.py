@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from farfield.connectivity._graph import evidence_graph
-from farfield.connectivity._leader import evidence_leader
+from farfield.connectivity._graph import evidence_graph, evidence_leader
 from farfield.connectivity._windows import Coupling
 from farfield.detection._phases import Phase, group_phases
 from farfield.forward._layers import inner_skull

@@ -117,7 +117,7 @@ def test_a_mean_spike_leaves_out_what_crosses_a_joint():
     course = np.random.default_rng(0).normal(5, 2, 40_000)
     background, spikes = course.copy(), np.arange(950, 39_000, 1000)
     course[spikes] += 40
-    wave = _signals.mean_spike(course, timeline, spikes, background)
+    wave = _signals.spike_wave(course, timeline, spikes, background)
     assert wave.n == len(spikes) - 1
     assert wave.start_ms + np.argmax(wave.mean) * wave.step_ms == pytest.approx(0, abs=1e-6)
     assert max(wave.mean) == pytest.approx(20, abs=0.7)

@@ -10,7 +10,8 @@ from farfield_api._access import Caller
 from farfield_api._job_views import Job, show_job
 from farfield_api._review._reviewed import reviewed
 from farfield_api._submission import submit
-from farfield_jobs._review._chosen import WORKFLOWS, choosing, chosen_by, with_phases
+from farfield_jobs._kind import WORKFLOWS
+from farfield_jobs._review._chosen import choosing, chosen_by, with_phases
 from farfield_store import _tables
 from farfield_store._errors import ConflictError
 

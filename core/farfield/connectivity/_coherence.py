@@ -16,16 +16,19 @@ from farfield.connectivity._graph import (
     FALSE_LINK_RATE,
     MIN_BLOCKS,
     SIMULTANEOUS_S,
+    STABLE,
     Graph,
+    Leader,
     direction_index,
     evidence_graph,
+    evidence_leader,
     plain_graph,
+    plain_leader,
 )
 from farfield.connectivity._h2 import h2_by_lag
-from farfield.connectivity._leader import STABLE, Leader, evidence_leader, plain_leader
 from farfield.connectivity._params import CoherenceParams
 from farfield.connectivity._r2 import r2_by_lag
-from farfield.connectivity._surrogates import shifted_p_values
+from farfield.connectivity._significance import shifted_p_values
 from farfield.connectivity._windows import MAX_BLOCKS, Coupling, Windows, slide
 from farfield.io._names import listing
 from farfield.preprocessing._load import Signals

@@ -10,7 +10,7 @@ from scipy import fft, signal
 
 from farfield._types import Bools, Floats, Progress, no_progress
 from farfield.connectivity._graph import lag_agreement
-from farfield.connectivity._surrogates import FamilyTest
+from farfield.connectivity._significance import FamilyTest
 from farfield.connectivity._windows import Windows
 
 Complexes = NDArray[np.complexfloating]

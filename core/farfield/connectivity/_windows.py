@@ -1,10 +1,12 @@
 """Slide a lagged measure of coupling along a recording."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from farfield._threads import core_count
 from farfield._types import Floats, Ints, Progress, no_progress
@@ -93,6 +95,15 @@ def slide(
         for done, _ in enumerate(pool.map(run, tasks), 1):
             progress(done / len(tasks), "Measuring coupling")
     return Coupling(values, lags, profiles)
+
+
+def link_course(windows: Mapping[str, NDArray[Any]], source: str, target: str) -> Floats | None:
+    """Read a link's strength in each window from `Coherence.windows`, if that holds both ends."""
+    names, strength = windows["names"].tolist(), windows["strength"]
+    if source not in names or target not in names:
+        return None
+    i, j = names.index(source), names.index(target)
+    return np.maximum(strength[:, i, j], strength[:, j, i])
 
 
 def _salience(signals: Floats, windows: Windows) -> Floats:

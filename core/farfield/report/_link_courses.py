@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from farfield._types import Floats
+from farfield.connectivity._windows import link_course
 from farfield.report._figure import PALETTE, box, canvas, data_uri, short
 from farfield.report._page import Block, Image
 from farfield.results._network import Link
@@ -23,20 +24,18 @@ def link_course_blocks(
     """The strongest of `links`, from the coupling in each window, where that was measured."""
     if windows is None:
         return []
-    names, times_s, strength = windows["names"].tolist(), windows["times_s"], windows["strength"]
-    known = [link for link in links if link.source in names and link.target in names]
-    rows = []
-    for link in sorted(known, key=lambda link: -link.strength)[:MAX_ROWS]:
-        i, j = names.index(link.source), names.index(link.target)
-        title = f"{short(link.source)} {'→' if link.direction else '—'} {short(link.target)}"
-        rows.append((title, [np.maximum(strength[:, i, j], strength[:, j, i])]))
+    rows = [
+        (f"{short(link.source)} {'→' if link.direction else '—'} {short(link.target)}", [course])
+        for link in sorted(links, key=lambda link: -link.strength)
+        if (course := link_course(windows, link.source, link.target)) is not None
+    ]
     caption = (
         "Each window's strength at its best lag, from 0 to 1. Noise alone keeps it above zero, "
         "and a shared spike raises it for one window."
     )
-    if len(known) > MAX_ROWS:
-        caption += f" These are the {MAX_ROWS} strongest of {len(known)} links."
-    return [courses_image(times_s, rows, caption)] if rows else []
+    if len(rows) > MAX_ROWS:
+        caption += f" These are the {MAX_ROWS} strongest of {len(rows)} links."
+    return [courses_image(windows["times_s"], rows[:MAX_ROWS], caption)] if rows else []
 
 
 def courses_image(

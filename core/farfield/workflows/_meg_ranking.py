@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
-from scipy.sparse.csgraph import shortest_path
 
 from farfield._sources import Sources
+from farfield.connectivity._graph import count_followers
 from farfield.results._network import (
     GRADES,
     Link,
@@ -21,7 +21,7 @@ _APART_MM = (10, 25)
 
 
 def find_twins(located: Sequence[LocatedSource], first: Sources, second: Sources) -> dict[str, str]:
-    """Pairs that agree in place and in time course, each name mapped to the other."""
+    """Pair the sources that agree in place and in time course, and map each name to the other."""
     if not first.names or not second.names:
         return {}
     places = {source.name: source for source in located}
@@ -40,7 +40,7 @@ def find_twins(located: Sequence[LocatedSource], first: Sources, second: Sources
 
 
 def agreed_leader(sources: Sequence[MegSource], leaders: Sequence[str]) -> str | None:
-    """Of the methods' stable leaders, the one that all others are twins of, or follow.
+    """Choose, of the methods' stable leaders, the one that the other is a twin of, or follows.
 
     One method may have missed the true leader. Its own is then a follower in the other's network.
     """
@@ -56,7 +56,7 @@ def agreed_leader(sources: Sequence[MegSource], leaders: Sequence[str]) -> str |
 def rank(
     sources: Sequence[MegSource], links: Sequence[Link], leader: str | None
 ) -> list[MegSource]:
-    """The leader, then what both methods found. Twins count as one source.
+    """Order the sources: the leader, then what both methods found. Twins count as one source.
 
     Links order the rest only under a stable leader. Otherwise the evidence does.
     """
@@ -75,11 +75,10 @@ def rank(
     for link in links:
         votes[row[link.source], row[link.target]] += link.direction * link.strength
     leads = (votes > votes.T) & trusted & trusted[:, None]
-    followers = np.isfinite(shortest_path(leads, unweighted=True)).sum(axis=1) - 1
     strengths = np.array([max(one.out_strength for one in group) for group in members])
     alone = np.array([len(group) == 1 for group in members])
     is_leader = np.arange(len(members)) == row.get(leader or "")
     evidence = np.array([max(one.probability or 0 for one in group) for group in members])
-    keys = (grades, -strengths, -followers) if leader else (-evidence,)
+    keys = (grades, -strengths, -count_followers(leads)) if leader else (-evidence,)
     order = np.lexsort((*keys, alone, ~is_leader, ~trusted))
     return [source for k in order for source in members[k]]

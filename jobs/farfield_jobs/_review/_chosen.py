@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from farfield.scalp._verdict import SOURCE
+from farfield_jobs._kind import WORKFLOWS
 
-WORKFLOWS = ("seeg-network", "seeg-evoked", "meg-network", "scalp-deep-source")
 REVIEWED = (*WORKFLOWS, "separation", "localization")
 
 _BEAMFORMED = "VE"

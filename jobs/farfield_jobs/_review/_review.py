@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from farfield.connectivity._windows import link_course
 from farfield_jobs._review._cards import component_cards, scalp_cards
 from farfield_jobs._review._chosen import chosen_by
 from farfield_jobs._review._parts import Parts
@@ -23,12 +24,13 @@ def _link_courses(parts: Parts) -> Iterator[LinkCourse]:
         if "windows.npz" not in step.artifacts:
             continue
         with np.load(step.artifacts["windows.npz"]) as stored:
-            names, times_s, values = stored["names"].tolist(), stored["times_s"], stored["strength"]
+            windows, times_s = (
+                {key: stored[key] for key in ("names", "strength")},
+                stored["times_s"],
+            )
         edges = np.arange(0, len(times_s), -(-len(times_s) // _MOST_WINDOWS))
         for link in links[:_MOST_LINKS]:
-            if link["source"] in names and link["target"] in names:
-                i, j = names.index(link["source"]), names.index(link["target"])
-                strength = np.maximum(values[:, i, j], values[:, j, i])
+            if (strength := link_course(windows, link["source"], link["target"])) is not None:
                 yield LinkCourse(
                     source=link["source"],
                     target=link["target"],

@@ -4,6 +4,7 @@ import { address, get } from "../lib/api.js";
 import { fill, h, uniqueId } from "../lib/dom.js";
 import { query, setQuery } from "../lib/router.js";
 import { warnings } from "../lib/widgets.js";
+import { WORKFLOWS } from "../lib/words.js";
 import { answer, choicesMade } from "./answer.js";
 import { componentsTab } from "./cards.js";
 import { pendingBar } from "./choice.js";
@@ -12,14 +13,7 @@ import { sourcesTab } from "./sources.js";
 import { Study } from "./study.js";
 import { traceSets, tracesTab } from "./traces.js";
 
-const KINDS = [
-  "seeg-network",
-  "seeg-evoked",
-  "meg-network",
-  "scalp-deep-source",
-  "separation",
-  "localization",
-];
+const KINDS = [...Object.keys(WORKFLOWS), "separation", "localization"];
 
 const styled = new Promise((resolve) => {
   const href = address("/static/review/review.css");
