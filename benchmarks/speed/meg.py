@@ -18,7 +18,7 @@ from farfield.forward._head import SourceSpace
 from farfield.forward._outside import GRID_MM
 from farfield.forward._patch import unit_vectors
 from farfield.localization._lcmv import kurtosis_map, kurtosis_stride, make_beamformer
-from farfield.localization._lead import make_lead_field
+from farfield.localization._lead_field import make_lead_field
 from farfield.localization._scan import refine, scan
 
 _CHANNELS, _SFREQ_HZ, _POINTS = 248, 2035, 3000

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from benchmarks.spiking_courses import background, network
+from farfield.detection._epileptogenic_channels import annotated_onsets, choose_seizure
 from farfield.detection._epileptogenicity import (
     EnergyRatio,
     detection_times,
@@ -9,7 +10,6 @@ from farfield.detection._epileptogenicity import (
     epileptogenicity_index,
     find_discharges,
 )
-from farfield.detection._onset import annotated_onsets, choose_seizure
 from farfield.io.recordings._recording import Event
 from farfield.preprocessing._timeline import Timeline
 

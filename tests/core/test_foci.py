@@ -7,7 +7,7 @@ import pytest
 
 from farfield.connectivity._graph import evidence_graph, evidence_leader
 from farfield.connectivity._windows import Coupling
-from farfield.detection._phases import Phase, group_phases
+from farfield.detection._foci import Phase, group_phases
 from farfield.forward._layers import inner_skull
 from farfield.io.anatomy._template import template
 from farfield.localization._verdict import brain_findings, skull_findings

@@ -39,12 +39,13 @@ from farfield.results._network import Link
 MAX_SIGNALS = 128
 _MAX_VALUES = 100_000_000
 """Bounds the largest array, at 400 MB in single precision."""
-_MIN_WINDOW = 32
+_MIN_WINDOW = 32  # samples; fewer leave the bins of h² nearly empty
 _PLAIN_THRESHOLD = 0.2
 """The least mean strength of a link under `plain` averaging."""
 _UNTESTED_THRESHOLD = 0.4
 """The same where the recording is too short to test links, and so stricter."""
 _SURROGATES = 999
+# Delta, theta, alpha, beta and low gamma.
 _BANDS_HZ = ((1.0, 4.0), (4.0, 8.0), (8.0, 13.0), (13.0, 30.0), (30.0, 45.0))
 
 
@@ -70,7 +71,7 @@ class Coherence:
 
 
 def source_signals(sources: Sources, components: Sequence[str] | None) -> NamedSignals:
-    """The time courses of the named sources, or of the chosen ones."""
+    """Take the time courses of the named sources, or of the chosen ones."""
     rows = sources.rows(components)
     names = tuple(sources.names[row] for row in rows)
     return NamedSignals(names, sources.courses[rows], sources.timeline, are_sources=True)
@@ -224,7 +225,7 @@ def _by_band(
 def _bands(
     params: CoherenceParams, length: int, sfreq_hz: float
 ) -> dict[tuple[float, float], Bools]:
-    """Each band's frequencies, from its low edge up to but without its high edge."""
+    """Mark each band's frequencies, from its low edge up to but without its high edge."""
     frequencies_hz, bands = np.fft.rfftfreq(length, 1 / sfreq_hz).round(6), {}
     floor_hz, top_hz = params.band_hz or (0, np.inf)
     for low, high in params.bands_hz or _BANDS_HZ:
@@ -250,7 +251,7 @@ def _band_result(
     params: CoherenceParams,
     n_windows: int,
 ) -> CoherenceResult:
-    """A pair's strength is that of its strongest linked band, or of its strongest if none is."""
+    """Join the bands. A pair has the strength of its strongest band, a linked one if any is."""
     names, warnings, p_value = signals.names, list(signals.warnings), found.p_value
     if p_value is None:
         linked = np.zeros(found.strength.shape, bool)
@@ -295,7 +296,7 @@ def _lag_warnings(signals: NamedSignals, graph: Graph, max_lag: int) -> list[str
 
 
 def links_of(names: tuple[str, ...], graph: Graph) -> list[Link]:
-    """Strongest first."""
+    """List a graph's links, the strongest first."""
     links = []
     for i, j in zip(*np.nonzero(np.triu(graph.linked)), strict=True):
         source, target = (i, j) if (graph.direction[i, j] or graph.lag_s[i, j]) >= 0 else (j, i)

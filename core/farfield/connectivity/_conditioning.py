@@ -7,7 +7,10 @@ from farfield._types import Floats
 from farfield.preprocessing._timeline import Timeline
 
 HIGH_PASS_HZ = 6.0
-_SNIPPET_S = 0.25
+_SNIPPET_S = 0.25  # about a spike and its slow wave
+_FEWEST_SNIPPETS = 8  # to learn the mixing from
+_QUIET_SHARE = 0.6  # of the snippets, which are taken for background
+_LEAST_EIGENVALUE = 0.1
 
 
 def without_slow_waves(courses: Floats, timeline: Timeline) -> Floats:
@@ -31,14 +34,16 @@ def without_leakage(courses: Floats, sfreq_hz: float) -> Floats:
     snippets = courses[:, : courses.shape[1] // size * size].reshape(len(courses), -1, size)
     peaks = np.ptp(snippets, axis=2)
     typical = np.median(peaks, axis=1, keepdims=True)
-    if snippets.shape[1] < 8 or not typical.all():
+    if snippets.shape[1] < _FEWEST_SNIPPETS or not typical.all():
         return courses
     loudest = (peaks / typical).max(axis=0)
-    background = snippets[:, loudest <= np.quantile(loudest, 0.6)].reshape(len(courses), -1)
+    background = snippets[:, loudest <= np.quantile(loudest, _QUIET_SHARE)].reshape(
+        len(courses), -1
+    )
     scale = background.std(axis=1, dtype=np.float64)
     if not scale.all():
         return courses
     variances, axes = np.linalg.eigh(np.corrcoef(background))
     # The floor keeps two copies of one source from turning into their amplified difference.
-    unmixing = (axes / np.sqrt(np.maximum(variances, 0.1))) @ axes.T / scale
+    unmixing = (axes / np.sqrt(np.maximum(variances, _LEAST_EIGENVALUE))) @ axes.T / scale
     return unmixing.astype(np.float32) @ courses

@@ -11,11 +11,27 @@ from farfield._types import Floats, Ints
 
 
 def h2_by_lag(stretch: Floats, max_lag: int) -> Floats:
-    """h² of one window, given as (signals, window + 2·max_lag) with the lags' room on both sides.
+    """Compute h² between all signals in one window, at every lag.
 
-    Element `[i, j, max_lag + k]` is the share of the variance of `j`, `k` samples later, that a
-    curve through its means in equal-width bins of `i` explains. Empty bins are skipped, the curve's
-    ends are extrapolated, and a value below zero is zero. A flat signal gives zero.
+    h² is the share of a target's variance that a curve through its means, in equal-width bins of
+    the predictor, explains. Empty bins are skipped, the curve's ends are extrapolated, and a value
+    below zero is zero. A flat signal gives zero.
+
+    Parameters
+    ----------
+    stretch : array, shape (n_signals, n_window + 2 * max_lag)
+        The window, with room for the lags on both sides. In any unit.
+    max_lag : int
+        In samples.
+
+    Returns
+    -------
+    array, shape (n_signals, n_signals, 2 * max_lag + 1)
+        Element `[i, j, max_lag + k]` is for predictor `i` and target `j`, `k` samples later.
+
+    References
+    ----------
+    Pijn (1990); Wendling et al. (2001).
     """
     window = stretch.shape[1] - 2 * max_lag
     n_bins = 10 if window > 512 else 8 if window > 256 else 7 if window > 128 else 6

@@ -5,24 +5,27 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from farfield._types import Floats
 
+_LEVELS = 64  # of a block's histogram; more only slow the convolution
+_CAP_QUANTILE = 0.75  # the quarter of the blocks with the highest peaks count alike
+
 
 def capped_heights(profiles: Floats) -> Floats:
-    """Each block from 0 to at most 1: one chance coincidence of spikes must not speak for all."""
+    """Scale each block from 0 to at most 1, so that no chance coincidence speaks for all."""
     heights = profiles - profiles.min(axis=1, keepdims=True)
     spans = heights.max(axis=1)
     if not spans.any():
         return heights
-    return heights / np.maximum(spans, np.quantile(spans[spans > 0], 0.75))[:, None]
+    return heights / np.maximum(spans, np.quantile(spans[spans > 0], _CAP_QUANTILE))[:, None]
 
 
 def alignment_p_value(profiles: Floats) -> float:
-    """The chance of so high a peak in the sum of `profiles`, which are (blocks, lags).
+    """Compute the chance of so high a peak in the sum of `profiles`, which are (blocks, lags).
 
     Between independent signals no lag is special, so at any one lag each block gives a random draw
     from its own profile. The sum's distribution is then the convolution of the blocks' histograms.
     The search over lags multiplies its tail by the expected number of separate peaks.
     """
-    levels = np.rint(capped_heights(profiles) * 64).astype(int)
+    levels = np.rint(capped_heights(profiles) * _LEVELS).astype(int)
     if not levels.any():
         return 1.0
     null = np.ones(1)
@@ -52,13 +55,13 @@ class FamilyTest:
         return np.asarray(scores[0])
 
     def p_values(self, scores: Floats) -> Floats:
-        """The share of the draws, the data's among them, in which any score was as high."""
+        """Give the share of the draws, the data's among them, in which any score was as high."""
         lower = np.searchsorted(np.sort(self._largest), scores - 1e-4)
         return (len(self._largest) - lower) / len(self._largest)
 
 
 def shifted_p_values(profiles: Floats, n_surrogates: int, seed: int) -> Floats:
-    """(signals, signals), from `profiles` of (blocks, predictor, target, lags).
+    """Test each pair, giving (signals, signals), from (blocks, predictor, target, lags).
 
     A surrogate delays one signal against the other by a random time in each block, wrapping round
     within the lags searched. It keeps each block's coupling, and loses only the common lag.

@@ -19,9 +19,9 @@ SPECTRAL: tuple[SpectralMethod, ...] = get_args(SpectralMethod)
 
 MIN_BLOCKS = 16
 """Fewer blocks have too few patterns of signs for a link to stand out among them."""
-_MAX_BLOCKS = 64
-_ROUNDING = 1e-5
-_RIVAL = 0.9
+_MAX_BLOCKS = 64  # bounds the time of the surrogates
+_ROUNDING = 1e-5  # a smaller imaginary part is rounding error, and no lag
+_RIVAL = 0.9  # a second peak of this share of the highest leaves the lag in doubt
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class SpectralCoupling:
 
 
 def window_spectra(signals: Floats, windows: Windows, sfreq_hz: float, keep: Bools) -> Spectra:
-    """Each window loses its mean and takes a Hann taper. `keep` chooses among the frequencies."""
+    """Transform each centred window under a Hann taper. `keep` chooses the frequencies."""
     taper = np.hanning(windows.length)
     coefficients = np.empty((len(signals), len(windows.starts), keep.sum()), np.complex128)
     for w, start in enumerate(windows.starts):
@@ -65,10 +65,11 @@ def spectral_coupling(
     surrogates: tuple[int, int],
     progress: Progress = no_progress,
 ) -> SpectralCoupling:
-    """`bands` mark frequencies of `spectra`; `surrogates` are their number and their seed.
+    """Measure the coupling of every pair in each band, and test it against surrogates.
 
-    A surrogate inverts one signal in a random half of the blocks of time. That keeps both spectra
-    and the course of their power, and loses only the steady phase between them.
+    `bands` mark frequencies of `spectra`; `surrogates` are their number and their seed. A surrogate
+    inverts one signal in a random half of the blocks of time. That keeps both spectra and the
+    course of their power, and loses only the steady phase between them.
     """
     n, n_apart = len(spectra.coefficients), int(spectra.apart.sum())
     averaging = np.array([band / band.sum() for band in bands], np.float32).T
@@ -106,7 +107,7 @@ def _flips(n_blocks: int, n_surrogates: int, seed: int) -> Floats:
 def _measure(
     method: SpectralMethod, cross: Complexes, signs: Floats, windows: Complexes | None = None
 ) -> Floats:
-    """For each row of `signs`. Where `cross` sums blocks, `windows` holds the single terms."""
+    """Measure for each row of `signs`. If `cross` sums blocks, `windows` are its terms."""
     imaginary = signs @ np.ascontiguousarray(cross.imag)
     if method == "coherence":
         return (signs @ np.ascontiguousarray(cross.real)) ** 2 + imaginary**2
@@ -117,7 +118,7 @@ def _measure(
 
 
 def _delay(blocks: Complexes, phases: Complexes, lags_s: Floats) -> tuple[float, float]:
-    """The lag and direction at the peak of the cross-correlation, weighted by coherence.
+    """Find the lag and direction at the peak of the cross-correlation, weighted by coherence.
 
     Either polarity counts. A narrow rhythm has a like peak every half period, so names no leader.
     """

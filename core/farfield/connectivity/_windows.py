@@ -15,7 +15,9 @@ from farfield.preprocessing._timeline import Timeline
 Measure = Callable[[Floats, int], Floats]
 """From (signals, window + 2·max_lag) and `max_lag` to (predictor, target, 2·max_lag + 1)."""
 
-MAX_BLOCKS = 24
+MAX_BLOCKS = 24  # runs of windows that are tested and resampled as units
+_CAP_QUANTILE = 0.95
+_SALIENCE_POWER = 3  # so that the few windows with a spike outweigh the many without
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class Windows:
 
     @classmethod
     def along(cls, timeline: Timeline, length: int, step: int, max_lag: int) -> "Windows":
-        """The windows that fit within one piece, with their lags."""
+        """Lay out the windows that fit within one piece, with their lags."""
         starts = [
             np.arange(piece.start + max_lag, piece.stop - length - max_lag + 1, step)
             for piece in timeline.pieces
@@ -58,7 +60,7 @@ class Coupling:
     symmetric: bool = False
 
     def symmetrized(self) -> "Coupling":
-        """For a measure without a predictor, such as R²: both orders take the larger estimate."""
+        """Give both orders the larger estimate, for a measure without a predictor such as R²."""
         own = self.values >= self.values.swapaxes(1, 2)
         own &= ~np.tril(own.swapaxes(1, 2), -1)
         values = np.where(own, self.values, self.values.swapaxes(1, 2))
@@ -107,7 +109,7 @@ def link_course(windows: Mapping[str, NDArray[Any]], source: str, target: str) -
 
 
 def _salience(signals: Floats, windows: Windows) -> Floats:
-    """(windows, signals): how far each window's peak stands out, whatever the other signals do.
+    """Weigh (windows, signals) by how far each peak stands out, whatever the other signals do.
 
     The largest twentieth count alike, so that an artefact cannot outweigh the spikes.
     """
@@ -115,5 +117,5 @@ def _salience(signals: Floats, windows: Windows) -> Floats:
         [np.ptp(signals[:, start : start + windows.length], axis=1) for start in windows.starts],
         np.float64,
     )
-    cap = np.quantile(peaks, 0.95, axis=0, method="lower")
-    return np.clip(peaks / np.where(cap > 0, cap, 1), 1e-3, 1) ** 3
+    cap = np.quantile(peaks, _CAP_QUANTILE, axis=0, method="lower")
+    return np.clip(peaks / np.where(cap > 0, cap, 1), 1e-3, 1) ** _SALIENCE_POWER

@@ -9,27 +9,30 @@ from scipy.optimize import linear_sum_assignment
 from farfield._sources import Sources
 from farfield._threads import threads
 from farfield._types import Floats
+from farfield.detection._decimation import Decimated
 from farfield.detection._evidence import find_peaks
 from farfield.detection._labels import Spikes, Verdict, judge
-from farfield.detection._locked import covariance_between, locked_patterns, regressed_patterns
 from farfield.detection._measures import SHORTEST_S, SLOWEST_HZ
 from farfield.detection._mimics import Mimics, without_residues
 from farfield.detection._model import DOUBTFUL
-from farfield.detection._pursuit import Found, Listener, pursue_spikes
-from farfield.detection._slowed import Slowed
+from farfield.detection._pursuit import Candidate, FilterJudge, pursue_spikes
 from farfield.detection._spike_band import SpikeBand, make_spike_band
-from farfield.localization._dipolar import Dictionary, DipoleMaps
+from farfield.detection._spike_maps import covariance_between, locked_patterns, regressed_patterns
+from farfield.localization._dictionary import Dictionary, DipoleMaps
 from farfield.localization._measured import MeasuredMap
 from farfield.preprocessing._timeline import Timeline
 from farfield.separation._decompose import Decomposition
 
-_MOST_DISCHARGES = 8
-_MOST_CANDIDATES = 5
+_MOST_DISCHARGES = 8  # a seizure spreads into many components, and the first ones matter
+_MOST_CANDIDATES = 5  # normal brain gives candidates too, and a reviewer reads only a few
 _SPANNED = 0.3  # a component with this share of its filter in found sources repeats them
+_RIDGE = 0.02  # keeps two sources with like maps from turning into their amplified difference
 
 
 @dataclass(frozen=True)
 class Components:
+    """Labelled sources. `verdicts` are in the order of `sources.names`."""
+
     sources: Sources
     verdicts: tuple[Verdict, ...]
     maps: dict[str, MeasuredMap]
@@ -51,7 +54,7 @@ class _Search:
     """The search for spikes among a decomposition's components."""
 
     ica: Decomposition
-    slowed: Slowed
+    decimated: Decimated
     band: SpikeBand
     mimics: Mimics
 
@@ -71,39 +74,39 @@ class _Search:
         unknown = to_white @ dipoles.unknown
         return known.without(orth(unknown)) if unknown.size else known
 
-    def all_spikes(self, found: Found) -> Spikes:
-        """The spikes of the whole recording, where the search saw only excerpts."""
-        band, slowed, direction = self.band, self.slowed, found.spiking.direction
-        spikes = replace(found.judged, samples=found.spiking.spikes)
-        if len(band.white) < slowed.courses.shape[1]:
+    def all_spikes(self, found: Candidate) -> Spikes:
+        """Mark the spikes of the whole recording, where the search saw only excerpts."""
+        band, decimated, direction = self.band, self.decimated, found.train.direction
+        spikes = replace(found.judged, samples=found.train.spikes)
+        if len(band.white) < decimated.courses.shape[1]:
             if measures := spikes.measures:
                 spikes = replace(
                     spikes, measures=replace(measures, events=band.in_recording(measures.events))
                 )
             if found.is_probable:
-                whole = (direction @ band.whitening.matrix).astype(np.float32) @ slowed.courses
-                samples = self.judge(whole, direction, slowed.timeline).samples
+                whole = (direction @ band.whitening.matrix).astype(np.float32) @ decimated.courses
+                samples = self.judge(whole, direction, decimated.timeline).samples
             else:
-                course = band.course(direction, slowed.courses, slowed.timeline)
-                samples = find_peaks(course, slowed.timeline).spikes
+                course = band.course(direction, decimated.courses, decimated.timeline)
+                samples = find_peaks(course, decimated.timeline).spikes
             spikes = replace(spikes, samples=samples)
-        return slowed.restored(spikes)
+        return decimated.restored(spikes)
 
-    def sharpen(self, found: list[Found]) -> tuple[list[_Refined], Floats]:
+    def sharpen(self, found: list[Candidate]) -> tuple[list[_Refined], Floats]:
         """Give each spiking direction a map, a time course and the row of the likest component.
 
         Also returns the share of each component's filter that these sources span.
         """
         band, ica, sfreq_hz = self.band, self.ica, self.band.timeline.sfreq_hz
-        blocks = [locked_patterns(band.white, one.spiking.spikes, sfreq_hz) for one in found]
+        blocks = [locked_patterns(band.white, one.train.spikes, sfreq_hz) for one in found]
         patterns = np.array([one[:, 0].mean(axis=0) for one in blocks]).T
         sizes = np.linalg.norm(patterns, axis=0)
         units = patterns / sizes
-        unmixing = np.linalg.solve(units.T @ units + 0.02 * np.eye(len(found)), units.T)
+        unmixing = np.linalg.solve(units.T @ units + _RIDGE * np.eye(len(found)), units.T)
         unmixing /= np.sum(unmixing * units.T, axis=1, keepdims=True)
         courses = (unmixing @ band.whitening.matrix).astype(np.float32) @ ica.courses
         to_channels = ica.mixing @ band.whitening.inverse
-        events = np.concatenate([one.spiking.spikes for one in found])
+        events = np.concatenate([one.train.spikes for one in found])
         covariance = to_channels @ covariance_between(band.white, events, sfreq_hz) @ to_channels.T
         spread = np.array([course.std() for course in courses])
         courses /= spread[:, None]
@@ -112,9 +115,9 @@ class _Search:
         for k, (one, course) in enumerate(zip(found, courses, strict=True)):
             scaled = blocks[k] @ to_channels.T * spread[k] / sizes[k]
             # The search's own test says nothing against spikes that the model takes.
-            evidence = np.inf if one.judged.log_odds >= 0 else one.spiking.evidence
-            measured = MeasuredMap(scaled, covariance, 1 / one.spiking.independence, evidence)
-            spikes, timeline = self.all_spikes(one), self.slowed.original
+            evidence = np.inf if one.judged.log_odds >= 0 else one.train.evidence
+            measured = MeasuredMap(scaled, covariance, 1 / one.train.independence, evidence)
+            spikes, timeline = self.all_spikes(one), self.decimated.original
             verdict = judge(course, measured.values, spikes, timeline, one.is_faint_train)
             refined.append(_Refined(int(rows[k]), course, measured, verdict))
         return refined, np.sum((np.linalg.qr(units)[0].T @ self.filters) ** 2, axis=0)
@@ -122,18 +125,18 @@ class _Search:
 
 def _refine(
     ica: Decomposition,
-    slowed: Slowed,
+    decimated: Decimated,
     verdicts: list[Verdict],
     mimics: Mimics,
     dipoles: DipoleMaps | None,
     seed: int,
 ) -> tuple[list[_Refined], Floats]:
-    timeline = slowed.timeline
+    timeline = decimated.timeline
     if timeline.duration_s >= SHORTEST_S and timeline.sfreq_hz >= SLOWEST_HZ:
-        search = _Search(ica, slowed, make_spike_band(slowed.courses, timeline), mimics)
+        search = _Search(ica, decimated, make_spike_band(decimated.courses, timeline), mimics)
         promising = [row for row, one in enumerate(verdicts) if one.spikes.probability >= DOUBTFUL]
         found = pursue_spikes(
-            Listener(search.band, slowed.courses, search.judge),
+            FilterJudge(search.band, decimated.courses, search.judge),
             search.filters,
             promising,
             search.dictionary(dipoles) if dipoles else None,
@@ -145,7 +148,7 @@ def _refine(
 
 
 def _chosen(verdicts: list[Verdict]) -> list[int]:
-    """Discharges, the earliest first, then spiking components, the clearest first."""
+    """List the rows with discharges, earliest first, then those with spikes, clearest first."""
     epileptic = [(row, one) for row, one in enumerate(verdicts) if one.is_epileptic]
     discharges = sorted(
         (one.discharge.onset_s, -one.discharge.rise, row) for row, one in epileptic if one.discharge
@@ -169,17 +172,39 @@ def find_components(
     seed: int = 0,
     mimics: Mimics | None = None,
 ) -> Components:
-    """Label every component and choose the epileptic ones, less the `mimics` of heart and eyes.
+    """Label every independent component, and choose the epileptic ones.
 
-    Refined time courses replace their rows of `ica.courses`.
+    Parameters
+    ----------
+    ica : Decomposition
+        Its `courses`, of shape (n_components, n_samples), are modified: a source that the search
+        finds replaces the row of the component that is most like it.
+    channels : tuple of str
+        The names of the rows of `ica.mixing`.
+    timeline : Timeline
+        Of the time courses.
+    refine : bool
+        Whether to search for spikes that ICA missed, and to measure maps from the spikes alone.
+    dipoles : DipoleMaps, optional
+        Lead fields, which let that search find weaker spikes.
+    seed : int
+        Of the search's random starts.
+    mimics : Mimics, optional
+        What tells the heart and the eyes from spikes. By default the channels are intracranial,
+        and nothing else is known.
+
+    Returns
+    -------
+    Components
+        Time courses of unit variance, maps in volts or tesla, and a verdict on each.
     """
-    courses, slowed = ica.courses, Slowed.of(ica.courses, timeline)
+    courses, decimated = ica.courses, Decimated.of(ica.courses, timeline)
     known = mimics or Mimics(timeline, ica.whitening.scales, is_intracranial=True)
 
     def label(row: int) -> Verdict:
         pattern = ica.mixing[:, row]
-        spikes = known.judge_spikes(slowed.courses[row], pattern, slowed.timeline)
-        return judge(courses[row], pattern, slowed.restored(spikes), timeline)
+        spikes = known.judge_spikes(decimated.courses[row], pattern, decimated.timeline)
+        return judge(courses[row], pattern, decimated.restored(spikes), timeline)
 
     names = ica.names
     with threads() as spread:
@@ -190,7 +215,7 @@ def find_components(
     ]
     unsearched = list[_Refined](), np.zeros(len(names))
     refined, spanned = (
-        _refine(ica, slowed, verdicts, known, dipoles, seed) if refine else unsearched
+        _refine(ica, decimated, verdicts, known, dipoles, seed) if refine else unsearched
     )
     for row, verdict in enumerate(verdicts):
         if verdict.label in ("spiking", "doubtful") and spanned[row] > _SPANNED:

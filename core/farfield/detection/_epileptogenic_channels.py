@@ -1,5 +1,6 @@
-"""Rank the channels of a recorded seizure by the Epileptogenicity Index (Bartolomei 2008)."""
+"""Choose a seizure, and rank the channels by its Epileptogenicity Index (Bartolomei 2008)."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -13,20 +14,35 @@ from farfield.detection._epileptogenicity import (
     BASELINE_S,
     SHORTEST_S,
     WINDOW_S,
+    Discharge,
     EnergyRatio,
     detection_times,
     energy_ratio,
     epileptogenicity_index,
     find_discharges,
+    seizures,
 )
 from farfield.detection._markers import marked_channels
-from farfield.detection._onset import Choice, annotated_onsets, choose_seizure
 from farfield.io.electrodes._contacts import Contacts
 from farfield.io.recordings._recording import Event, Recording
 from farfield.preprocessing._load import Signals, load_signals
 from farfield.preprocessing._params import MontageKind, SignalParams
 from farfield.preprocessing._selection import Selection, select_channels
-from farfield.results._markers import EpileptogenicityResult, IndexedChannel
+from farfield.results._markers import EpileptogenicityResult, IndexedChannel, Origin
+
+_BEFORE_S, _AFTER_S = 10.0, 30.0
+"""A mark is often late, since it is set when the seizure has become plain."""
+_OFF_THE_MARK_S = 2  # a discharge that starts further from the mark earns a warning
+_SAMPLES_PER_CYCLE = 2.5  # resampling keeps frequencies up to 0.4 of the new rate
+
+_SEIZURE = re.compile(
+    r"(?<![a-z])(seiz(ure)?|sz|ictal|onset|crises?|crisis?|anfall(sbeginn)?)(?![a-z])",
+    re.IGNORECASE,
+)
+_NOT_ITS_START = re.compile(
+    r"(?<![a-z])(ends?|ended|stops?|off(set)?|over|fin|ende|no|post|pre|inter|sleep|stim\w*)(?![a-z])",
+    re.IGNORECASE,
+)
 
 
 class EpileptogenicityParams(SignalParams):
@@ -68,16 +84,73 @@ class Epileptogenicity:
     """The row in `signals` of each of the result's channels."""
 
 
+@dataclass(frozen=True)
+class SeizureChoice:
+    seizure: list[Discharge]
+    """Empty when there is none."""
+    origin: Origin
+    mark_s: float | None
+    warnings: list[str]
+
+
+def annotated_onsets(events: Sequence[Event]) -> list[float]:
+    """List the times, in seconds, of the annotations that name a seizure's start."""
+    return sorted(
+        event.onset_s
+        for event in events
+        if _SEIZURE.search(event.label) and not _NOT_ITS_START.search(event.label)
+    )
+
+
+def choose_seizure(
+    discharges: Sequence[Discharge],
+    threshold: float,
+    onset_s: float | None,
+    annotated_s: Sequence[float],
+) -> SeizureChoice:
+    """Choose the seizure near `onset_s`, or else near an annotation, or else the strongest."""
+    everywhere = seizures(discharges, threshold)
+    if onset_s is not None:
+        return SeizureChoice(_near(discharges, threshold, onset_s), "parameter", onset_s, [])
+    warnings = []
+    if len(everywhere) > 1:
+        starts = ", ".join(f"{s:.0f}" for s in sorted(c[0].start_s for c in everywhere[:8]))
+        warnings.append(f"Fast discharges start at {starts} s. Set onset_s to measure another.")
+    for mark_s in annotated_s:
+        if seizure := _near(discharges, threshold, mark_s):
+            return SeizureChoice(seizure, "annotation", mark_s, warnings)
+    if annotated_s:
+        warnings.append(
+            f"No fast discharge starts near the onset annotated at {annotated_s[0]:.1f} s."
+        )
+    if everywhere:
+        warnings.append(
+            "The onset was found automatically. Muscle, stimulation and a loose contact can look "
+            "like a fast discharge, so check the traces."
+        )
+    return SeizureChoice(everywhere[0] if everywhere else [], "automatic", None, warnings)
+
+
+def _near(discharges: Sequence[Discharge], threshold: float, mark_s: float) -> list[Discharge]:
+    """Find the seizure near a mark. An earlier discharge counts while it runs through the mark."""
+    recent = [
+        d
+        for d in discharges
+        if d.start_s >= mark_s - _BEFORE_S or (d.stop_s > mark_s and d.start_s >= mark_s - _AFTER_S)
+    ]
+    return next((c for c in seizures(recent, threshold) if c[0].start_s <= mark_s + _AFTER_S), [])
+
+
 def _at_enough_rate(params: EpileptogenicityParams) -> EpileptogenicityParams:
     if not params.is_default("resample_hz") or params.resample_hz is None:
         return params
     return params.model_copy(
-        update={"resample_hz": max(params.resample_hz, 2.5 * params.fast_band_hz[1])}
+        update={"resample_hz": max(params.resample_hz, _SAMPLES_PER_CYCLE * params.fast_band_hz[1])}
     )
 
 
 def _highest_hz(selection: Selection) -> float:
-    """The highest frequency that the filters leave."""
+    """Give the highest frequency that the filters leave."""
     passband = selection.passband
     whole = selection.sfreq_hz * (0.4 if passband.ratio < 1 else 0.5)
     return passband.band_hz[1] if passband.band_hz else whole
@@ -156,12 +229,12 @@ def rank_channels(
 
 
 def _doubts(
-    choice: Choice, ratio: EnergyRatio, detected_s: Floats, params: EpileptogenicityParams
+    choice: SeizureChoice, ratio: EnergyRatio, detected_s: Floats, params: EpileptogenicityParams
 ) -> list[str]:
     if not choice.seizure:
         return ["No fast discharge was found. To find fainter ones, lower least_rise or threshold."]
     onset_s, doubts = np.nanmin(detected_s), []
-    if choice.mark_s is not None and abs(lead_s := choice.mark_s - onset_s) > 2:
+    if choice.mark_s is not None and abs(lead_s := choice.mark_s - onset_s) > _OFF_THE_MARK_S:
         side = "before" if lead_s > 0 else "after"
         doubts.append(f"The discharge starts {abs(lead_s):.1f} s {side} the marked onset.")
     if late := np.count_nonzero(detected_s + params.horizon_s > ratio.times_s[-1] + WINDOW_S / 2):

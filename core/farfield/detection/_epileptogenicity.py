@@ -16,12 +16,13 @@ BASELINE_S = 3.0
 """The first seconds start the running mean."""
 SHORTEST_S = 2.0
 """A shorter rise is a spike or an artefact."""
-_TAU_S = 1.0
-_GAP_S = 10.0
-_ABRUPT_S = 3.0
-_WEIGHED_S = 10.0
-_RECRUITS_FOR_S = 60.0
-_SEIZURE_THRESHOLDS = 3
+_TAU_S = 1.0  # τ of the index, which keeps the first channel's denominator above zero
+_GAP_S = 10.0  # after a longer gap, the baseline starts anew
+_ABRUPT_S = 3.0  # an alarm this soon after its start dates the start well
+_WEIGHED_S = 10.0  # only so much of a discharge counts as evidence
+_RECRUITS_FOR_S = 60.0  # a discharge chains later ones to its seizure for this long at most
+_SEIZURE_THRESHOLDS = 3  # a seizure holds a discharge of this many times the alarm's level
+_NEAR_MAINS_HZ = 2.5  # beyond the main lobe of a Hann window of one second
 
 Band = tuple[float, float]
 
@@ -52,13 +53,29 @@ class Discharge:
 def energy_ratio(
     data: Floats, timeline: Timeline, slow_hz: Band, fast_hz: Band, mains_hz: float | None
 ) -> EnergyRatio:
-    """ER = fast energy over slow energy in sliding windows, without the mains' harmonics."""
+    """Compute the energy ratio ER, fast energy over slow energy, in sliding windows.
+
+    Parameters
+    ----------
+    data : array, shape (n_channels, n_samples)
+    timeline : Timeline
+    slow_hz, fast_hz : tuple of float
+        Each band, from its low edge up to but without its high edge.
+    mains_hz : float or None
+        Its harmonics are left out of both bands.
+
+    Returns
+    -------
+    EnergyRatio
+        For windows of `WINDOW_S`, every `STEP_S`.
+    """
     sfreq_hz = timeline.sfreq_hz
     size, step = round(WINDOW_S * sfreq_hz), round(STEP_S * sfreq_hz)
     frequency = fft.rfftfreq(size, 1 / sfreq_hz)
     clean = np.full(len(frequency), True)
     if mains_hz:
-        clean = np.abs(frequency - mains_hz * np.maximum(np.rint(frequency / mains_hz), 1)) > 2.5
+        harmonic = mains_hz * np.maximum(np.rint(frequency / mains_hz), 1)
+        clean = np.abs(frequency - harmonic) > _NEAR_MAINS_HZ
     bands = np.array([clean & (frequency >= a) & (frequency < b) for a, b in (slow_hz, fast_hz)])
     taper = signal.get_window("hann", size)
     trends = np.linalg.qr(np.vander(np.arange(size), 2))[0]
@@ -78,7 +95,7 @@ def energy_ratio(
 
 
 def find_discharges(ratio: EnergyRatio, least_rise: float, threshold: float) -> list[Discharge]:
-    """Lasting rises of ER by more than the factor `least_rise`.
+    """Find lasting rises of ER by more than the factor `least_rise`, by the Page–Hinkley test.
 
     The test runs on log ER, whose scatter is alike on all channels, so one setting serves them all.
     """
@@ -98,7 +115,7 @@ def find_discharges(ratio: EnergyRatio, least_rise: float, threshold: float) -> 
 def _page_hinkley(
     values: Floats, bias: float, threshold: float, rate_hz: float
 ) -> Iterator[tuple[int, list[float]]]:
-    """Each alarm's start, which is the cumulative sum's minimum, and the sums up to their peak.
+    """Yield each alarm's start, at the cumulative sum's minimum, and the sums up to their peak.
 
     A rise stays out of the running mean, and ends when the sum falls `threshold` below its peak.
     """
@@ -123,7 +140,7 @@ def _page_hinkley(
 
 
 def seizures(discharges: Sequence[Discharge], threshold: float) -> list[list[Discharge]]:
-    """Chains of discharges that overlap in time and hold a strong one, the weightiest first.
+    """Chain the discharges that overlap in time, and keep chains with a strong one, best first.
 
     A false alarm that ends before the seizure is in no chain with it, so it cannot set the onset.
     """
@@ -139,7 +156,7 @@ def seizures(discharges: Sequence[Discharge], threshold: float) -> list[list[Dis
 
 
 def detection_times(seizure: Sequence[Discharge], n_channels: int) -> Floats:
-    """Each channel's first start, or NaN. None is put before the first abrupt discharge."""
+    """Give each channel's first start in seconds, or NaN. None precedes the first abrupt one."""
     onset_s = min((d.start_s for d in seizure if d.abrupt), default=-np.inf)
     times_s = np.full(n_channels, np.nan)
     for d in seizure:
@@ -149,7 +166,25 @@ def detection_times(seizure: Sequence[Discharge], n_channels: int) -> Floats:
 
 
 def epileptogenicity_index(ratio: EnergyRatio, detected_s: Floats, horizon_s: float) -> Floats:
-    """EIᵢ = Σ ER over [tᵢ, tᵢ + H] / (tᵢ − t₀ + τ), over its largest value. No detection is 0."""
+    """Compute EIᵢ = Σ ER over [tᵢ, tᵢ + H] / (tᵢ − t₀ + τ), over its largest value.
+
+    Parameters
+    ----------
+    ratio : EnergyRatio
+    detected_s : array, shape (n_channels,)
+        tᵢ, the start of each channel's fast discharge, in seconds, or NaN. The earliest is t₀.
+    horizon_s : float
+        H, in seconds.
+
+    Returns
+    -------
+    array, shape (n_channels,)
+        From 0, for a channel without a discharge, to 1.
+
+    References
+    ----------
+    Bartolomei, Chauvel and Wendling (2008).
+    """
     times_s, index = ratio.times_s, np.zeros(len(detected_s))
     for channel in np.flatnonzero(np.isfinite(detected_s)):
         since_s = times_s - detected_s[channel] + STEP_S / 2

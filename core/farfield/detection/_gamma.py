@@ -32,7 +32,7 @@ def _has_run(above: Bools, length: int, within: int) -> Bools:
 def preceded_by_gamma(
     course: Floats, spikes: Ints, timeline: Timeline, top_hz: float = GAMMA_HZ[1]
 ) -> Ints:
-    """Those of the `spikes` (samples) before which gamma rises, at 30 Hz to `top_hz`.
+    """Keep the `spikes` (samples) before which gamma rises, at 30 Hz to `top_hz`.
 
     The spike itself is cut out first, or a large one would spread into the time before it. Spikes
     within 0.8 s of a gap are never counted.

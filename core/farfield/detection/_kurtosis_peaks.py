@@ -11,20 +11,20 @@ from functools import cached_property
 import numpy as np
 
 from farfield._types import Floats, Ints
+from farfield.detection._decimation import Decimated
 from farfield.detection._labels import Verdict, judge
-from farfield.detection._locked import locked_patterns
 from farfield.detection._mimics import Mimics
-from farfield.detection._slowed import Slowed
+from farfield.detection._spike_maps import locked_patterns
 from farfield.localization._fit import Model
 from farfield.localization._lcmv import Beamformer
+from farfield.localization._leakage import SAME_MAP, OwnMap, dipoles_within, own_map
 from farfield.localization._measured import MeasuredMap
-from farfield.localization._own_map import SAME_MAP, OwnMap, dipoles_within, own_map
 from farfield.preprocessing._timeline import Timeline
 from farfield.separation._whitening import Whitening
 
-_MOST_FOCI = 12
-_SAME_SIGNAL = 0.9
-_LEAST_FIT = 0.5
+_MOST_FOCI = 12  # each costs the nulling filters a degree of freedom
+_SAME_SIGNAL = 0.9  # the correlation above which two virtual electrodes show one source
+_LEAST_FIT = 0.5  # the goodness of fit below which a map is taken for no dipole
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,8 @@ class Focus:
 
 @dataclass(frozen=True)
 class FocusSearch:
+    """The search for spiking sources among a beamformer's virtual electrodes."""
+
     data: Floats
     """(signals, samples)."""
     timeline: Timeline
@@ -53,16 +55,16 @@ class FocusSearch:
     def _white(self) -> Floats:
         return self.whitening.apply(self.data)
 
-    def listen(self, weights: Floats) -> tuple[Floats, Floats, Verdict]:
-        """A filter's output, the map that goes with it, and what it is."""
+    def virtual_electrode(self, weights: Floats) -> tuple[Floats, Floats, Verdict]:
+        """Apply a spatial filter, and give its time course, its map and the verdict on it."""
         on_signals = weights @ self.to_rows
         pattern = self.whitening.covariance @ on_signals
         spread = np.sqrt(on_signals @ pattern)
         course = (on_signals / spread).astype(np.float32) @ self.data
         course -= course.mean()
-        slowed = Slowed.of(course[None], self.timeline)
-        spikes = slowed.restored(
-            self.mimics.judge_spikes(slowed.courses[0], pattern, slowed.timeline)
+        decimated = Decimated.of(course[None], self.timeline)
+        spikes = decimated.restored(
+            self.mimics.judge_spikes(decimated.courses[0], pattern, decimated.timeline)
         )
         sign = spikes.measures.polarity if spikes.measures else 1
         course, pattern = sign * course, sign * pattern / spread
@@ -70,7 +72,7 @@ class FocusSearch:
         return course, pattern, self.mimics.review(verdict, course, pattern, None)
 
     def _focus(self, peak: int, weights: Floats) -> Focus | None:
-        course, _, verdict = self.listen(weights)
+        course, _, verdict = self.virtual_electrode(weights)
         if verdict.label not in ("spiking", "doubtful"):
             return None
         samples = verdict.spikes.samples
@@ -79,7 +81,7 @@ class FocusSearch:
         return Focus(peak, course, verdict, measured)
 
     def spiking(self, peaks: Ints) -> list[Focus]:
-        """The peaks that hold repeated spikes, less those that repeat a higher one's signal."""
+        """Keep the peaks with repeated spikes, less those that repeat a higher one's signal."""
         found: list[Focus] = []
         for peak in peaks:
             one = self._focus(int(peak), self.beamformer.weights(self.model.lead.grid[[peak]])[0])
@@ -96,7 +98,7 @@ class FocusSearch:
         return int(np.linalg.norm(self.model.lead.space.points - position, axis=1).argmin())
 
     def _sources(self, candidates: list[Focus]) -> list[tuple[OwnMap, int]]:
-        """The distinct dipoles behind the peaks, each with the point that led to it.
+        """Fit the distinct dipoles behind the peaks, each with the point that led to it.
 
         A source that always fires with another can be cancelled and have no peak. It still shows
         in the other's mean spike.
@@ -118,8 +120,8 @@ class FocusSearch:
                 keep(own, self._nearest(own.position))
         return kept
 
-    def settled(self, candidates: list[Focus]) -> list[Focus]:
-        """One focus for each source, heard through a filter that is deaf to the others."""
+    def refined(self, candidates: list[Focus]) -> list[Focus]:
+        """Give one focus for each source, through a filter that nulls the others."""
         if not (sources := self._sources(candidates)):
             return []
         filters = self.beamformer.nulling(np.array([own.dipole_map for own, _ in sources]))

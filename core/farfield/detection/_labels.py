@@ -14,10 +14,12 @@ from farfield.preprocessing._timeline import Timeline
 from farfield.results._separation import Label
 
 _UNIFORM = 0.95  # a map's mean over its RMS
-_FEWEST_CHANNELS_FOR_REFERENCE = 8
+_FEWEST_CHANNELS_FOR_REFERENCE = 8  # on fewer, the map of a far source is even too
 _BEYOND_DOUBT = 4.6  # the log odds of 99%
 _IN_A_RHYTHM = np.log(3)  # a crest is 1.4 times the RMS of its rhythm, and a spike over 4 times
 _ISOLATED = 0.3  # of the energy, in two half-seconds
+_MOSTLY_MAINS = 0.5  # of the power
+_CLEAR_SLOW_WAVE = np.log(1.5)  # a slow wave that is worth a mention
 # What events are called when this is the main objection to them.
 _LABEL_OF_OBJECTION: dict[str, Label] = {"pulse": "heart", "pop": "artefact"}
 
@@ -37,6 +39,8 @@ class Spikes:
 
 @dataclass(frozen=True)
 class Verdict:
+    """A source's label, with the reason in words."""
+
     label: Label
     reason: str
     spikes: Spikes
@@ -85,6 +89,7 @@ def judge_spikes(
 
 
 def _mains_share(course: Floats, sfreq_hz: float) -> tuple[float, int]:
+    """Give the share of the power at the mains and its harmonics, and whether 50 or 60 Hz."""
     part = course[: int(120 * sfreq_hz)]
     size = min(len(part), int(2 * sfreq_hz))
     frequency = np.fft.rfftfreq(size, 1 / sfreq_hz)
@@ -97,13 +102,14 @@ def _mains_share(course: Floats, sfreq_hz: float) -> tuple[float, int]:
 
 
 def _loudest_share(course: Floats, sfreq_hz: float) -> float:
-    """The share of the energy that the two loudest half-seconds hold beyond their due."""
+    """Give the share of the energy that the two largest half-seconds hold above the median."""
     starts = np.arange(0, len(course), max(1, int(sfreq_hz / 2)))
     energy = np.sort(np.add.reduceat(np.square(course, dtype=float), starts))
     return float((energy[-2:].sum() - 2 * np.median(energy)) / (energy.sum() + 1e-30))
 
 
 def _in_words(spikes: Spikes, is_faint_train: bool) -> tuple[Label, str]:
+    """Turn the model's judgement into a label and its reason."""
     count, measures = len(spikes.samples), spikes.measures
     if measures is None:
         return (
@@ -111,7 +117,7 @@ def _in_words(spikes: Spikes, is_faint_train: bool) -> tuple[Label, str]:
             f"Only {count} sharp events: too few to judge." if count else "No spikes.",
         )
     if spikes.probability >= _model.EPILEPTIC:
-        slow_wave = ", and a slow wave follows" if measures.slow_wave > np.log(1.5) else ""
+        slow_wave = ", and a slow wave follows" if measures.slow_wave > _CLEAR_SLOW_WAVE else ""
         return "spiking", (
             f"{count} spikes interrupt their background. The clearest are "
             f"{np.exp(measures.prominence):.1f} SD above it{slow_wave}."
@@ -145,7 +151,7 @@ def judge(
     a source whose single events are too small for the model.
     """
     share, mains = _mains_share(course, timeline.sfreq_hz)
-    if share > 0.5:
+    if share > _MOSTLY_MAINS:
         return Verdict(
             "line_noise", f"{share:.0%} of its power is at the {mains} Hz mains.", spikes
         )

@@ -37,7 +37,7 @@ def marked_channels(
 def locate_channels(
     recorded: Sequence[Sequence[str]], recording: Recording, contacts: Contacts | None
 ) -> Floats:
-    """(channels, 3), in metres. NaN where a contact is missing.
+    """Give the position of each channel, as (channels, 3) in metres, or NaN for no contact.
 
     A pair that runs from the end of a grid's row to the start of the next is NaN too, since its
     middle lies over other contacts.

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.stats import trim_mean
 
 from farfield._types import Floats, Ints
-from farfield.detection._peaks import PEAK_REACH_S, onto_crests
+from farfield.detection._peaks import PEAK_REACH_S, snap_to_peaks
 from farfield.detection._transients import BandPasses, Transients, find_transients
 from farfield.preprocessing._epochs import (
     centred_offsets,
@@ -21,13 +21,17 @@ from farfield.preprocessing._epochs import (
 )
 from farfield.preprocessing._timeline import Timeline
 
-FEWEST_SPIKES = 5
-SLOWEST_HZ = 60.0
-SHORTEST_S = 3.0
+FEWEST_SPIKES = 5  # fewer are not judged, since a few large waves occur in any recording
+SLOWEST_HZ = 60.0  # the least sampling rate at which a spike has a shape
+SHORTEST_S = 3.0  # the least duration that can hold several spikes
 
 # Corners of the filters: for a spike, for its slow wave, for both, and for a step.
 _SHARP_HZ, _SLOW_HZ = (5, 10, 42, 49), (0.3, 1, 4, 7)
 _WHOLE_HZ, _WIDE_HZ = (0.3, 1, 42, 49), (0.3, 1, 70, 80)
+# Windows, from an event's peak. The spike model was fitted with these, and with the values below:
+# after a change, fit it again.
+_AT_PEAK_S, _SPIKE_S, _BEFORE_SPIKE_S = (-0.05, 0.05), (-0.06, 0.06), (-0.2, -0.06)
+_SLOW_WAVE_S, _BEFORE_SLOW_WAVE_S, _COMPLEX_S = (0, 0.4), (-0.55, -0.15), (-0.1, 0.3)
 # This many events of a minute are judged. The number grows as the root of the duration: a long
 # normal recording has larger waves to offer, but a real focus may fire only now and then.
 _JUDGED_IN_A_MINUTE = 8
@@ -36,8 +40,8 @@ _SPIKE_SHARE, _SPIKE_SD = 0.55, 3.6
 _CLEAR_SD = (4.5, 8.5)  # from the highest peaks of noise to where an event counts in full
 _PULSE_S = (0.4, 1.5)  # 40 to 150 beats a minute
 _PULSE_TOLERANCE = 0.15  # a resting heart varies less from its usual interval
-_FEWEST_BEATS = 15
-_STEP_S = 0.005
+_FEWEST_BEATS = 15  # fewer intervals can be regular by chance
+_STEP_S = 0.005  # an electrode pop rises within this time, and a spike does not
 _WITH_A_FIELD = 0.85  # a step seen on several contacts may be a very sharp spike
 _ONE_CONTACT = 0.85  # of a map's energy on two channels, since a bipolar montage doubles a pop
 
@@ -72,8 +76,8 @@ class Measures:
     """The share of their height that is gained in 5 ms. Less where the map has a field."""
 
 
-def _typical(values: Floats) -> float:
-    """The mean of the middle half, which one or two artefacts cannot move."""
+def _interquartile_mean(values: Floats) -> float:
+    """Average the middle half, which one or two artefacts cannot move."""
     return float(trim_mean(values, 0.25))
 
 
@@ -82,6 +86,7 @@ def _rms(waves: Floats) -> Floats:
 
 
 def _likeness(waves: Floats) -> Floats:
+    """Correlate each of (n_events, n_times) with the sum of the others."""
     shapes = waves - waves.mean(axis=1, keepdims=True)
     shapes = shapes / _rms(shapes)[:, None]
     others = shapes.sum(axis=0) - shapes
@@ -89,7 +94,7 @@ def _likeness(waves: Floats) -> Floats:
 
 
 def pulse_share(samples: Ints, sfreq_hz: float) -> float:
-    """The share of the intervals between events that a heart could have made."""
+    """Give the share of the intervals between events that a heart could have made."""
     if len(samples) < _FEWEST_BEATS:
         return 0.0
     intervals_s = np.diff(samples) / sfreq_hz
@@ -104,7 +109,7 @@ def is_on_one_contact(pattern: Floats) -> bool:
 
 
 def _spikes(found: Transients, count: int, sfreq_hz: float) -> tuple[Ints, Ints, int]:
-    """The prominent transients, all spikes, and their prevailing polarity. Each is at its peak.
+    """Give the peaks of the prominent transients, those of all spikes, and their polarity.
 
     In a run of spikes each lowers its neighbours' prominence, so there their size decides.
     """
@@ -117,16 +122,27 @@ def _spikes(found: Transients, count: int, sfreq_hz: float) -> tuple[Ints, Ints,
     offsets = centred_offsets(int(PEAK_REACH_S * sfreq_hz))
     polarity = prevailing_polarity(cut_epochs(course, found.samples[:count], offsets))
     prominent, spikes = (
-        onto_crests(polarity * course, found.samples[kept], sfreq_hz)
+        snap_to_peaks(polarity * course, found.samples[kept], sfreq_hz)
         for kept in (is_prominent, is_spike)
     )
     return prominent, spikes, polarity
 
 
 def measure(course: Floats, pattern: Floats, timeline: Timeline) -> Measures | None:
-    """Measure the events of a time course whose map is `pattern`.
+    """Measure the most prominent events of a time course.
 
-    Gives `None` for a course that is too short or too slow to hold several spikes.
+    Parameters
+    ----------
+    course : array, shape (n_samples,)
+        In any unit.
+    pattern : array, shape (n_channels,)
+        The source's map, with channel types scaled alike.
+    timeline : Timeline
+
+    Returns
+    -------
+    Measures or None
+        `None` for a course that is flat, or too short or too slow to hold several spikes.
     """
     sfreq_hz = timeline.sfreq_hz
     if sfreq_hz < SLOWEST_HZ or timeline.duration_s < SHORTEST_S:
@@ -142,8 +158,8 @@ def measure(course: Floats, pattern: Floats, timeline: Timeline) -> Measures | N
         return cut_epochs(values, events, window_offsets(start_s, stop_s, sfreq_hz))
 
     sharp, slow = bands.between(_SHARP_HZ), bands.between(_SLOW_HZ).real
-    heights = cut(np.abs(sharp), -0.04, 0.04).max(axis=1) + 1e-30
-    waves = cut(bands.between(_WIDE_HZ).real, -0.06, 0.06)
+    heights = cut(np.abs(sharp), -PEAK_REACH_S, PEAK_REACH_S).max(axis=1) + 1e-30
+    waves = cut(bands.between(_WIDE_HZ).real, *_SPIKE_S)
     steps = (
         np.abs(np.diff(waves)).max(axis=1) * sfreq_hz * _STEP_S / (np.ptp(waves, axis=1) + 1e-30)
     )
@@ -155,13 +171,17 @@ def measure(course: Floats, pattern: Floats, timeline: Timeline) -> Measures | N
         events=events,
         spikes=spikes,
         polarity=polarity,
-        prominence=_typical(np.log(prominences[:count])),
-        interruption=_typical(np.log(heights / _rms(cut(sharp.real, -0.2, -0.06)))),
+        prominence=_interquartile_mean(np.log(prominences[:count])),
+        interruption=_interquartile_mean(np.log(heights / _rms(cut(sharp.real, *_BEFORE_SPIKE_S)))),
         abundance=float(np.log1p(clear.sum() * _JUDGED_IN_A_MINUTE / count)),
         unevenness=float(np.log(largest / np.median(sizes[:count]))),
-        slow_wave=_typical(np.log(_rms(cut(slow, 0, 0.4)) / _rms(cut(slow, -0.55, -0.15)))),
-        likeness=_typical(_likeness(cut(bands.between(_WHOLE_HZ).real, -0.1, 0.3))),
-        bluntness=_typical(np.log(np.abs(cut(slow, -0.05, 0.05)).max(axis=1) / heights + 1e-30)),
+        slow_wave=_interquartile_mean(
+            np.log(_rms(cut(slow, *_SLOW_WAVE_S)) / _rms(cut(slow, *_BEFORE_SLOW_WAVE_S)))
+        ),
+        likeness=_interquartile_mean(_likeness(cut(bands.between(_WHOLE_HZ).real, *_COMPLEX_S))),
+        bluntness=_interquartile_mean(
+            np.log(np.abs(cut(slow, *_AT_PEAK_S)).max(axis=1) / heights + 1e-30)
+        ),
         pulse=pulse_share(prominent, sfreq_hz),
-        pop=_typical(steps) * (1 if is_on_one_contact(pattern) else _WITH_A_FIELD),
+        pop=_interquartile_mean(steps) * (1 if is_on_one_contact(pattern) else _WITH_A_FIELD),
     )

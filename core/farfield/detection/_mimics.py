@@ -14,8 +14,8 @@ from farfield._types import Bools, Floats, Ints
 from farfield.detection._labels import Spikes, Verdict, judge_spikes
 from farfield.detection._measures import is_on_one_contact
 from farfield.detection._model import DOUBTFUL
-from farfield.detection._peaks import coinciding
-from farfield.localization._dipolar import DipoleMaps
+from farfield.detection._peaks import coincidence_share
+from farfield.localization._dictionary import DipoleMaps
 from farfield.localization._scan import scan
 from farfield.preprocessing._epochs import (
     centred_offsets,
@@ -23,9 +23,12 @@ from farfield.preprocessing._epochs import (
 )
 from farfield.preprocessing._timeline import Timeline
 
-_BEAT_INTERVALS_S = (0.3, 1.7)
-_FEWEST_BEATS = 10
-_WITH_BEAT_S = 0.08
+_BEAT_INTERVALS_S = (0.3, 1.7)  # 35 to 200 beats a minute
+_FEWEST_BEATS = 10  # fewer events can fall on R waves by chance
+_WITH_BEAT_S = 0.08  # an event this near an R wave lies within its QRS complex
+_BEAT_TOLERANCE, _STEADY_SHARE = 0.2, 0.6  # most of a pulse's intervals are near the usual one
+_CLOSE_FIT, _FAIR_FIT, _NO_FIT = 0.1, 0.25, 0.75  # shares of a map that a fit leaves unexplained
+_WITH_ARTEFACT_S = 0.1  # events this near each other count as one
 _WITH_ARTEFACT = 0.8  # of a source's events; chance gives a heart a quarter
 _ARTEFACTS = {
     "heart": "the heartbeat",
@@ -33,7 +36,7 @@ _ARTEFACTS = {
     "artefact": "a larger artefact",
 }
 _SHORTEST_BLINK_S = 0.055  # at half height; quick blinks last about 70 ms, and spikes under 40
-_LIKE_EOG = 0.5
+_LIKE_EOG = 0.5  # a correlation with an EOG channel
 _AT_THE_EYES = 0.45  # of a map's energy, three times the share of those channels
 # With fewer channels some dipole fits any map. The heart's even slope fits less well than this.
 _FEWEST_FOR_DIPOLE, _CLEAR_DIPOLE = 24, 0.85
@@ -49,6 +52,8 @@ class Fields:
 
 @dataclass(frozen=True)
 class Mimics:
+    """What a recording offers to tell spikes from the heart, the eyes and the muscles."""
+
     timeline: Timeline
     scales: Floats
     is_intracranial: bool
@@ -68,7 +73,10 @@ class Mimics:
         return judge_spikes(course, scaled, timeline, lambda: self._rules_out_heart(pattern))
 
     def _rules_out_heart(self, pattern: Floats) -> bool:
-        """An ECG or MEG leaves the matter to `review`. In SEEG, a clear dipole settles it."""
+        """Whether regular events may be excused.
+
+        An ECG or MEG leaves the matter to `review`. In SEEG, a clear dipole settles it.
+        """
         if self.fields is not None or self.beats is not None:
             return True
         if self.dipoles is None or len(pattern) < _FEWEST_FOR_DIPOLE or is_on_one_contact(pattern):
@@ -80,7 +88,7 @@ class Mimics:
     def review(
         self, verdict: Verdict, course: Floats, pattern: Floats, on_sensors: Floats | None
     ) -> Verdict:
-        """The verdict, or a new one for a component of the heart, the eyes or the muscles.
+        """Relabel a component of the heart, the eyes or the muscles, and keep any other verdict.
 
         `on_sensors` is the recording weighted by the map. It shows whole a blink of which a
         filter for spikes has kept only the edge. It is `None` where that does not matter.
@@ -112,11 +120,14 @@ class Mimics:
         return verdict
 
     def _heart(self, samples: Ints, pattern: Floats) -> str | None:
+        """Say why these events are the heart's, or give `None` if they are not."""
         if len(samples) < _FEWEST_BEATS:
             return None
         sfreq_hz = self.timeline.sfreq_hz
         share = (
-            0 if self.beats is None else coinciding(samples, self.beats, _WITH_BEAT_S * sfreq_hz)
+            0
+            if self.beats is None
+            else coincidence_share(samples, self.beats, _WITH_BEAT_S * sfreq_hz)
         )
         if share > _WITH_ARTEFACT:
             return f"{share:.0%} of its events fall on an R wave of the ECG."
@@ -125,16 +136,16 @@ class Mimics:
         inside, outside = self._unexplained(self.fields, pattern)
         intervals = np.diff(samples) / sfreq_hz
         usual = np.median(intervals)
-        steady = np.mean(np.abs(intervals / usual - 1) < 0.2) > 0.6
+        steady = np.mean(np.abs(intervals / usual - 1) < _BEAT_TOLERANCE) > _STEADY_SHARE
         like_pulse = steady and _BEAT_INTERVALS_S[0] < usual < _BEAT_INTERVALS_S[1]
-        if like_pulse and (outside < min(inside, 0.25) or inside > 0.75):
+        if like_pulse and (outside < min(inside, _FAIR_FIT) or inside > _NO_FIT):
             return f"It beats {60 / usual:.0f} times a minute, with no dipole in the brain."
-        if outside < min(0.1, inside / 2):
+        if outside < min(_CLOSE_FIT, inside / 2):
             return "Its field comes from the chest."
         return None
 
     def _unexplained(self, fields: Fields, pattern: Floats) -> tuple[float, float]:
-        """The shares of the map left by the best dipole in the brain, and by the chest."""
+        """Give the shares of the map left by the best dipole in the brain, and by the chest."""
         inside = scan(fields.brain, np.diag(1 / self.scales), pattern[None]).max()
         unit = pattern / self.scales / np.linalg.norm(pattern / self.scales)
         return 1 - float(inside), 1 - float(
@@ -142,7 +153,7 @@ class Mimics:
         )
 
     def _eye(self, course: Floats, pattern: Floats) -> str | None:
-        """Why slow events are the eyes', if they are."""
+        """Say why slow events are the eyes', or give `None` if they are not."""
         if self.eog is not None:
             sizes = np.linalg.norm(self.eog, axis=1) * np.linalg.norm(course) + 1e-30
             if (likeness := np.max(np.abs(self.eog @ course) / sizes)) >= _LIKE_EOG:
@@ -154,7 +165,7 @@ class Mimics:
         return None
 
     def _width_s(self, course: Floats, events: Ints) -> float:
-        """The median width of the events at half of their height."""
+        """Measure the events' median width at half of their height."""
         sfreq_hz = self.timeline.sfreq_hz
         half, near = int(0.4 * sfreq_hz), int(0.06 * sfreq_hz)
         widths = []
@@ -182,7 +193,9 @@ def without_residues(verdicts: list[Verdict], sizes: Floats, sfreq_hz: float) ->
     def relabelled(size: float, verdict: Verdict) -> Verdict:
         if verdict.label in ("spiking", "doubtful") and len(verdict.spikes.samples):
             for other_size, other in artefacts:
-                share = coinciding(verdict.spikes.samples, other.spikes.samples, 0.1 * sfreq_hz)
+                share = coincidence_share(
+                    verdict.spikes.samples, other.spikes.samples, _WITH_ARTEFACT_S * sfreq_hz
+                )
                 if other_size > size and share > _WITH_ARTEFACT:
                     reason = f"{share:.0%} of its events come with {_ARTEFACTS[other.label]}."
                     return replace(verdict, label=other.label, reason=reason)

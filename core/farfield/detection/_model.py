@@ -51,7 +51,7 @@ TERMS = {
 
 
 def term_values(measures: Measures) -> Floats:
-    """The measures in the order of `TERMS`, each within its limits."""
+    """List the measures in the order of `TERMS`, each clipped to its limits."""
     return np.array([np.clip(getattr(measures, n), t.low, t.high) for n, t in TERMS.items()])
 
 
@@ -69,7 +69,7 @@ class SpikeModel:
         return float(expit(self.log_odds(measures)))
 
     def objections(self, measures: Measures) -> list[str]:
-        """The names of the measures that cost the events most, the costliest first."""
+        """Name the measures that lower the log odds most, the worst first."""
         costs = {
             name: self.weights[name] * (self.typical[name] - value)
             for name, value in zip(TERMS, term_values(measures), strict=True)

@@ -15,20 +15,20 @@ PEAK_REACH_S = 0.04  # a mark lies this near to its peak: over half of the wides
 LEAST_SD = 1e-30  # of a flat signal, so that heights can be divided by it
 
 
-def crests(course: Floats, height: float, timeline: Timeline) -> Ints:
-    """The upward peaks above `height` that are clear of filter edges."""
+def upward_peaks(course: Floats, height: float, timeline: Timeline) -> Ints:
+    """Find the samples of the peaks above `height` that are clear of filter edges."""
     apart, edge = max(1, APART_S * timeline.sfreq_hz), int(_EDGE_S * timeline.sfreq_hz)
     peaks = signal.find_peaks(course, height=height, distance=apart)[0]
     return timeline.with_room(peaks, edge, edge)
 
 
-def onto_crests(course: Floats, samples: Ints, sfreq_hz: float) -> Ints:
+def snap_to_peaks(course: Floats, samples: Ints, sfreq_hz: float) -> Ints:
     """Move each mark to the highest point within `PEAK_REACH_S`, and drop repeats."""
     return np.unique(align_to_peaks(course, samples, int(PEAK_REACH_S * sfreq_hz)))
 
 
-def coinciding(samples: Ints, others: Ints, within: float) -> float:
-    """The share of `samples` that lie within so many samples of one of the sorted `others`."""
+def coincidence_share(samples: Ints, others: Ints, within: float) -> float:
+    """Give the share of `samples` that lie `within` so many samples of the sorted `others`."""
     if not len(samples) or not len(others):
         return 0.0
     after = np.searchsorted(others, samples)

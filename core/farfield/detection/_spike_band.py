@@ -13,8 +13,8 @@ from farfield.separation._whitening import Whitening, make_whitening
 # The spectrum of a bump 25 ms wide at half height falls as a Gaussian of about this width.
 _SPIKE_WIDTH_HZ = 17.0
 _PASS_HZ = ([2, 6, 42, 49], [0, 1, 1, 0])  # above slow waves, below the mains
-_MOST_S = 1000.0
-_EXCERPT_S = 10.0
+_MOST_S = 1000.0  # of a long recording that is searched, which bounds time and memory
+_EXCERPT_S = 10.0  # the length of each stretch that is then taken
 
 
 @dataclass(frozen=True)
@@ -30,18 +30,18 @@ class SpikeBand:
     """The samples of the whole recording that `white` holds."""
 
     def unfiltered(self, directions: Floats, courses: Floats) -> Floats:
-        """(directions, samples of `white`): the same spatial filters, at all frequencies."""
+        """Apply spatial filters at all frequencies, giving (directions, samples of `white`)."""
         weights = (directions @ self.whitening.matrix).astype(np.float32)
         return np.hstack([weights @ courses[:, piece] for piece in self.excerpts])
 
     def in_recording(self, samples: Ints) -> Ints:
-        """The samples of the whole recording that these samples of `white` are."""
+        """Convert samples of `white` to samples of the whole recording."""
         piece = np.searchsorted(self.timeline.bounds, samples, "right") - 1
         starts = np.array([excerpt.start for excerpt in self.excerpts])
         return samples + (starts - self.timeline.bounds[:-1])[piece]
 
     def course(self, direction: Floats, courses: Floats, timeline: Timeline) -> Floats:
-        """`white @ direction` for the whole of the components' time courses."""
+        """Compute `white @ direction` for the whole of the components' time courses."""
         weights = direction @ self.whitening.matrix
         mixed = weights.astype(np.float32) @ courses
         filtered = [_convolved(mixed[None, piece], self.kernel)[0] for piece in timeline.pieces]
@@ -55,7 +55,7 @@ def _convolved(courses: Floats, kernel: Floats) -> Floats:
 
 
 def _excerpts(timeline: Timeline) -> tuple[list[slice], Timeline]:
-    """Every piece, or of a long recording evenly spread stretches of `_MOST_S` in all."""
+    """Choose every piece, or of a long recording evenly spread stretches of `_MOST_S` in all."""
     if timeline.duration_s <= _MOST_S:
         return timeline.pieces, timeline
     size = int(_EXCERPT_S * timeline.sfreq_hz)
@@ -68,7 +68,7 @@ def _excerpts(timeline: Timeline) -> tuple[list[slice], Timeline]:
 
 
 def _matched_filter(courses: Floats, timeline: Timeline) -> Floats:
-    """A spike's spectrum over the typical component's power, as a zero-phase kernel."""
+    """Make a zero-phase kernel of a spike's spectrum over the typical component's power."""
     longest = max(timeline.pieces, key=lambda piece: piece.stop - piece.start)
     sample = courses[:: max(1, len(courses) // 24), longest][:, : int(120 * timeline.sfreq_hz)]
     size = min(2 * int(timeline.sfreq_hz / 4), sample.shape[1])

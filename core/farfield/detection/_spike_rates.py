@@ -12,7 +12,7 @@ from farfield._sources import Sources
 from farfield._threads import threads
 from farfield._types import Floats, Ints, Progress, no_progress, part_of
 from farfield.detection._gamma import GAMMA_HZ, preceded_by_gamma
-from farfield.detection._janca import detect_spikes
+from farfield.detection._janca import THRESHOLD, detect_spikes
 from farfield.detection._markers import marked_channels
 from farfield.io.electrodes._contacts import Contacts
 from farfield.io.recordings._recording import Recording
@@ -21,11 +21,9 @@ from farfield.preprocessing._params import SignalParams
 from farfield.preprocessing._timeline import Timeline
 from farfield.results._markers import MarkedChannel, SpikesResult, SpikingChannel
 
-_JANCA_THRESHOLD = 3.65
-"""The authors' own multiple of the background."""
-_LOWEST_RATE_HZ = 64
-_SHORTEST_S = 2
-_LOWEST_GAMMA_TOP_HZ = 45
+_LOWEST_RATE_HZ = 64  # slower signals hold too little of the detector's band
+_SHORTEST_S = 2  # without a gap, for a background to compare with
+_LOWEST_GAMMA_TOP_HZ = 45  # a band that ends lower holds too little gamma to count
 _MAX_LISTED = 200_000
 """Spike times beyond this count would swell the JSON result."""
 
@@ -138,7 +136,7 @@ def count_in_channels(
 def count_in_sources(
     sources: Sources, band_hz: Sequence[float] | None, params: SpikesParams
 ) -> SpikeCounts:
-    """`band_hz` is the filter that the recording passed before it was separated."""
+    """Count the spikes of sources. `band_hz` is the filter that came before their separation."""
     rows = sources.rows(params.components)
     names, data = [sources.names[row] for row in rows], sources.courses[rows]
     spikes = _detect(data, sources.timeline, params)
@@ -150,13 +148,13 @@ def count_in_sources(
 
 
 def _detect(data: Floats, timeline: Timeline, params: SpikesParams) -> list[Ints]:
-    """An empty answer must mean that there are none, so too little to search is refused."""
+    """Run the detector on each row, but refuse too little data: an empty answer must mean none."""
     longest_s = np.diff(timeline.bounds).max() / timeline.sfreq_hz
     if timeline.sfreq_hz < _LOWEST_RATE_HZ or longest_s < _SHORTEST_S:
         raise InputError(
             f"Finding spikes needs {_SHORTEST_S} s without a gap at {_LOWEST_RATE_HZ} Hz or more, "
             f"and these signals have {longest_s:.3g} s at {timeline.sfreq_hz:g} Hz."
         )
-    threshold = params.threshold or _JANCA_THRESHOLD
+    threshold = params.threshold or THRESHOLD
     with threads() as each:
         return each(lambda course: detect_spikes(course, timeline, threshold), list(data))

@@ -19,10 +19,10 @@ _SEARCH_HZ = (1, 3, 42, 49)
 # The spectra of a spike and of a sharp wave fall off as Gaussians of about these widths.
 _WIDTHS_HZ = (22, 8)
 _APART_S = 0.25  # nearer peaks are one polyspike
-_EDGE_S = 0.35
+_EDGE_S = 0.35  # left out at the ends of a piece, where the filters ring
 # The surroundings of a transient. Those before it count more, since a slow wave follows a spike.
 _BEFORE_S, _AFTER_S, _WEIGHT_BEFORE = (0.1, 0.6), (0.15, 0.6), 0.77
-_MOST_SPECTRA = 600
+_MOST_SPECTRA = 600  # enough for a median, and bounds the time on a long recording
 
 
 class BandPasses:
@@ -38,7 +38,7 @@ class BandPasses:
             self._pieces.append((fft.rfft(padded, size), size, slice(pad, pad + len(part))))
 
     def shaped(self, frequencies_hz: Floats, gains: Floats) -> Analytic:
-        """The analytic signal, through a filter of these gains."""
+        """Filter by `gains` at `frequencies_hz`, and give the analytic signal."""
         parts = []
         for spectrum, size, kept in self._pieces:
             gain = np.interp(fft.rfftfreq(size, 1 / self._sfreq_hz), frequencies_hz, 2 * gains)
@@ -46,7 +46,7 @@ class BandPasses:
         return np.concatenate(parts)
 
     def between(self, corners_hz: tuple[float, float, float, float]) -> Analytic:
-        """The analytic signal, through a trapezoid."""
+        """Filter by a trapezoid with these corners, and give the analytic signal."""
         return self.shaped(np.array(corners_hz, float), np.array([0.0, 1, 1, 0]))
 
 
@@ -61,7 +61,7 @@ class Transients:
 
 
 def _background_spectrum(course: Floats, sfreq_hz: float) -> tuple[Floats, Floats]:
-    """Frequencies and the median power of half-seconds, which spikes hardly raise."""
+    """Give the frequencies and the median power of half-seconds, which spikes hardly raise."""
     size = int(sfreq_hz / 2)
     power = np.median(short_spectra(course, size, max(size // 2, len(course) // _MOST_SPECTRA)), 0)
     frequencies_hz = fft.rfftfreq(size, 1 / sfreq_hz)
@@ -70,7 +70,10 @@ def _background_spectrum(course: Floats, sfreq_hz: float) -> tuple[Floats, Float
 
 
 def _ranked(analytic: Analytic, timeline: Timeline) -> Transients:
-    """Half of a transient's background is the whole recording, and half its surroundings."""
+    """Rank the envelope's peaks by their height over the background.
+
+    Half of that background is the whole recording, and half the peak's surroundings.
+    """
     envelope, sfreq_hz = np.abs(analytic), timeline.sfreq_hz
     power = np.square(envelope) / 2
 

@@ -42,7 +42,7 @@ class Conditions:
 
 
 def background_covariance(contacts: Floats, region: Region, conditions: Conditions) -> Floats:
-    """Of independent dipoles all around the contacts, and of each contact's own activity."""
+    """Model the background: dipoles all around the contacts, and each contact's own activity."""
     points = region.grid(_BACKGROUND_SPACING)
     distances = KDTree(contacts).query(points)[0]
     points = points[(distances > _BACKGROUND_RANGE[0]) & (distances < _BACKGROUND_RANGE[1])]
@@ -58,7 +58,7 @@ def background_covariance(contacts: Floats, region: Region, conditions: Conditio
 
 
 def noise_covariance(contacts: Floats, region: Region, conditions: Conditions) -> Floats:
-    """What is left of the background in the mean, and what an unknown skull does to a map."""
+    """Add what an unknown skull does to a map to what is left of the background in the mean."""
     rng, walls = np.random.default_rng(0), []
     for contact, way in zip(rng.choice(contacts, _SKULLS), unit_vectors(_SKULLS, rng), strict=True):
         point, centre = np.array([contact, middle(contacts)]) + 0.02 * unit_vectors(2, rng)
@@ -100,7 +100,7 @@ def _errors(contacts: Floats, points: Floats, whitener: Floats, conditions: Cond
 def expected_errors(
     contacts: Floats, points: Floats, noise: Floats, conditions: Conditions
 ) -> Floats:
-    """(points,): the root mean square error of a dipole fit, averaged over orientations.
+    """Compute a dipole fit's RMS error, as (points,), averaged over orientations.
 
     It is the Cramér-Rao bound (Mosher 1993) for `noise` and an unknown reference, and what the
     errors of the contacts' positions and gains add to that fit.

@@ -17,8 +17,7 @@ from farfield.localization._dipole import POOR_FIT, Location, locate
 from farfield.localization._export_maps import write_map, write_volume
 from farfield.localization._fit import Model, Weighting
 from farfield.localization._measured import MeasuredMap
-from farfield.localization._outside import outside_findings, outside_model
-from farfield.localization._outside_errors import tolerances
+from farfield.localization._outside import outside_findings, outside_model, tolerances
 from farfield.localization._scan import scan
 from farfield.localization._seeg import seeg_model
 from farfield.localization._sloreta import sloreta
@@ -63,7 +62,7 @@ class Located:
     """Whether one dipole explains the map, within what errors account for."""
 
     def judged(self, probability: float | None, judgement: str) -> "Located":
-        """The same, with what is known of whether it is epileptic."""
+        """Add what is known of whether the source is epileptic."""
         said = {
             "probability": probability,
             "judgement": judgement,
@@ -73,7 +72,7 @@ class Located:
 
 
 class AnyLocator(ABC):
-    """What locating is for every kind of sensor."""
+    """Locates maps for one kind of sensor, and gives each a radius and a verdict."""
 
     inverse: Inverse
 
@@ -158,7 +157,7 @@ class AnyLocator(ABC):
     def _moved(
         self, dipole: Location, measured: MeasuredMap, position: Floats, gain: Floats
     ) -> Location:
-        """The radius grows to keep all that the dipole's radius held."""
+        """Move a location, and grow its radius to keep all that the dipole's radius held."""
         gof = scan(gain, self.model.projector, measured.values[None])[0, 0]
         radius = dipole.radius + float(np.linalg.norm(position - dipole.position))
         return replace(dipole, position=position, radius=radius, gof=float(gof))
@@ -166,7 +165,7 @@ class AnyLocator(ABC):
 
 @dataclass(frozen=True)
 class Locator(AnyLocator):
-    """For intracranial contacts."""
+    """Locates the maps of intracranial contacts."""
 
     geometry: Geometry
     forward: Forward
@@ -210,7 +209,7 @@ class Locator(AnyLocator):
 
 @dataclass(frozen=True)
 class OutsideLocator(AnyLocator):
-    """For MEG and scalp EEG."""
+    """Locates the maps of MEG sensors and scalp electrodes."""
 
     forward: OutsideForward
     from_signals: Floats

@@ -37,7 +37,7 @@ class MeasuredMap:
         return self.blocks[:, 1:].mean(axis=0)
 
     def of_rows(self, rows: Floats) -> "MeasuredMap":
-        """The same after a linear map (rows, channels) of the channels."""
+        """Apply a linear map (rows, channels) to the channels."""
         return replace(
             self, blocks=self.blocks @ rows.T, covariance=rows @ self.covariance @ rows.T
         )

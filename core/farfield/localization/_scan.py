@@ -6,13 +6,16 @@ import numpy as np
 
 from farfield._threads import threads
 from farfield._types import Floats, Ints
-from farfield.localization._lead import LeadField
+from farfield.localization._lead_field import LeadField
 
 # An orientation this much fainter than the best one, in power, is silent (radial MEG sources).
 _SILENT = 1e-5
-_NUDGE = 2e-5
-_STEPS = 14
-_FEW_POINTS = 32
+_NUDGE = 2e-5  # in metres: the step of a finite difference in the position
+_STEPS = 14  # of a descent, at most
+_FEW_POINTS = 32  # for fewer, the closed form saves no time
+# Descents start from the very best grid points, and from others among the best that lie apart.
+_BEST_STARTS, _SPREAD_STARTS, _BEST_POINTS = 4, 12, 3000
+_MOST_DIPOLES = 4
 
 
 @dataclass(frozen=True)
@@ -37,29 +40,29 @@ class Dipoles:
 
 
 def loaded(covariance: Floats, projector: Floats, loading: float) -> Floats:
-    """Add that share of the mean eigenvalue to the diagonal."""
+    """Regularize a covariance: add the share `loading` of its mean eigenvalue to the diagonal."""
     kept = projector @ covariance @ projector
     return kept + loading * np.trace(kept) / np.trace(projector) * np.eye(len(kept))
 
 
 def make_whitener(covariance: Floats, projector: Floats) -> Floats:
-    """(dimensions, rows): whitens `covariance` within the subspace that `projector` keeps."""
+    """Make the (dimensions, rows) that whiten `covariance` within what `projector` keeps."""
     values, vectors = np.linalg.eigh(projector)
     basis = vectors[:, values > 0.5]
     values, vectors = np.linalg.eigh(basis.T @ covariance @ basis)
     return (basis @ vectors / np.sqrt(np.maximum(values, 1e-12 * values[-1]))).T
 
 
-def _heard_root(gram: Floats) -> Floats:
-    """(points, 3, 3) of R with R G Rᵀ = I, and rows of 0 for silent orientations."""
+def _inverse_root(gram: Floats) -> Floats:
+    """Give (points, 3, 3) of R with R G Rᵀ = I, and rows of 0 for silent orientations."""
     values, vectors = np.linalg.eigh(gram)
-    heard = values > _SILENT * values[:, 2:]
-    scale = heard / np.sqrt(np.where(heard, values, 1))
+    visible = values > _SILENT * values[:, 2:]
+    scale = visible / np.sqrt(np.where(visible, values, 1))
     return (vectors * scale[:, None]).transpose(0, 2, 1)
 
 
 def _inverse_cholesky(gram: Floats) -> Floats:
-    """The same in closed form, where no orientation is silent."""
+    """Give `_inverse_root` in closed form, where no orientation is silent."""
     (xx, xy, xz), (_, yy, yz), (_, _, zz) = gram.transpose(1, 2, 0)
     root = np.zeros((3, 3, len(gram)))
     yx, zx = xy / xx, xz / xx
@@ -74,21 +77,36 @@ def _inverse_cholesky(gram: Floats) -> Floats:
 
 
 def _whiten(gain: Floats, whitener: Floats) -> tuple[Floats, Floats]:
-    """The whitened gain, and the (points, 3, 3) that makes its rows orthonormal."""
+    """Give the whitened gain, and the (points, 3, 3) that make its rows orthonormal."""
     white = (gain.reshape(-1, gain.shape[2]) @ whitener.T).reshape(len(gain), 3, -1)
     gram = np.einsum("pjd,pkd->pjk", white, white).astype(float)
     if len(gram) < _FEW_POINTS:
-        return white, _heard_root(gram)
+        return white, _inverse_root(gram)
     with np.errstate(all="ignore"):
         root = _inverse_cholesky(gram)
         # The traces of G and of its inverse multiply to more than its condition number.
         doubtful = ~(np.einsum("pkk->p", gram) * np.einsum("pjk,pjk->p", root, root) < 1 / _SILENT)
-    root[doubtful] = _heard_root(gram[doubtful])
+    root[doubtful] = _inverse_root(gram[doubtful])
     return white, root
 
 
 def scan(gain: Floats, whitener: Floats, maps: Floats) -> Floats:
-    """(points, maps) of 1 - |v - L L⁺ v|² / |v|², after whitening map v and gain L."""
+    """Compute the goodness of fit 1 - |v - L L⁺ v|² / |v|² of a dipole at each point.
+
+    Parameters
+    ----------
+    gain : array, shape (n_points, 3, n_rows)
+        The lead field L.
+    whitener : array, shape (n_dimensions, n_rows)
+        Applied to both L and v.
+    maps : array, shape (n_maps, n_rows)
+        The maps v, on any scale.
+
+    Returns
+    -------
+    array, shape (n_points, n_maps)
+        From 0 to 1.
+    """
     white_maps = maps @ whitener.T
     white_maps = (white_maps / np.linalg.norm(white_maps, axis=1, keepdims=True)).astype(np.float32)
     # SI whiteners and gains can be far enough from 1 to overflow single precision.
@@ -113,7 +131,7 @@ def _solve(gain: Floats, whitener: Floats, white_maps: Floats) -> tuple[Floats, 
 
 
 def dipole_at(lead: LeadField, whitener: Floats, values: Floats, position: Floats) -> Dipoles:
-    """The dipole of free orientation that fits a map best at a given position."""
+    """Fit a dipole of free orientation to a map, at a given position."""
     moments, residuals = _solve(lead.at(position[None]), whitener, (whitener @ values)[None])
     return Dipoles(np.array([-1]), position[None], moments, residuals)
 
@@ -156,7 +174,7 @@ def refine(
 
 
 def _apart(points: Floats, distance: float, most: int) -> Ints:
-    """The first points that lie at least `distance` from each one taken before."""
+    """Take the first points that lie at least `distance` from each one taken before."""
     open_, taken = np.ones(len(points), bool), list[int]()
     while open_.any() and len(taken) < most:
         taken.append(int(open_.argmax()))
@@ -165,15 +183,15 @@ def _apart(points: Floats, distance: float, most: int) -> Ints:
 
 
 def best_dipoles(lead: LeadField, whitener: Floats, values: Floats) -> tuple[Dipoles, Floats]:
-    """Distinct dipoles that fit one map, the best first, and the goodness of fit at every point.
+    """Fit distinct dipoles to one map, the best first, and give the fit at every point.
 
     Beside a contact the fit changes faster than the grid can follow, so the best grid point need
     not lie in the best valley.
     """
     gof = scan(lead.grid, whitener, values[None])[:, 0]
-    order = np.argsort(-gof)[:3000]
-    spread_out = order[_apart(lead.space.points[order], 3 * lead.space.spacing, 12)]
-    starts = np.union1d(order[:4], spread_out)
+    order = np.argsort(-gof)[:_BEST_POINTS]
+    spread_out = order[_apart(lead.space.points[order], 3 * lead.space.spacing, _SPREAD_STARTS)]
+    starts = np.union1d(order[:_BEST_STARTS], spread_out)
     found = refine(lead, whitener, np.tile(values, (len(starts), 1)), starts)
     found = found.pick(found.costs.argsort())
-    return found.pick(_apart(found.positions, 1.5 * lead.space.spacing, 4)), gof
+    return found.pick(_apart(found.positions, 1.5 * lead.space.spacing, _MOST_DIPOLES)), gof

@@ -10,7 +10,7 @@ _NULL = 1e-10
 
 
 def sloreta(gain: Floats, maps: Floats, normals: Floats | None = None, snr: float = 3) -> Floats:
-    """(maps, points): each map's standardized amplitude, with its peak at 1.
+    """Compute each map's standardized amplitude, as (maps, points), with its peak at 1.
 
     `gain` is (points, rows, 3) and `maps` is (maps, rows); both are referenced alike, and the
     noise is taken as white. A point's dipole lies along its normal, or is free where that is zero.
@@ -32,7 +32,7 @@ def sloreta(gain: Floats, maps: Floats, normals: Floats | None = None, snr: floa
 
 
 def _oriented(gain: Floats, normals: Floats | None) -> Floats:
-    """(points, 3, rows), with a fixed point's columns projected onto its normal."""
+    """Give (points, 3, rows), with a fixed point's columns projected onto its normal."""
     columns = np.ascontiguousarray(gain.transpose(0, 2, 1), dtype=float)
     if normals is None:
         return columns

@@ -14,8 +14,12 @@ from farfield.localization._dipole import POOR_FIT, Location
 from farfield.localization._measured import MeasuredMap
 from farfield.results._network import GRADES, Reliability
 
-_REACH_MM = 40.0
-_ONE_SIDED = 0.8
+_REACH_MM = 40.0  # a shaft further from a source tells little of it
+_ONE_SIDED = 0.8  # the length of the mean unit vector towards the shafts
+_NEAR_MM = 30
+# Past the first of each pair a location is uncertain, and past the second unreliable.
+_RADIUS_MM, _INSTABILITY_MM, _GOF = (8, 20), (6, 20), (0.6, 0.3)
+_CLEAR_EVIDENCE = 2  # twice the excess of peaks that is just significant
 
 
 @dataclass(frozen=True)
@@ -29,17 +33,18 @@ def _grade(value: float, good: float, bad: float) -> Reliability:
 
 
 def radius_finding(radius_mm: float) -> Finding:
-    return Finding(_grade(radius_mm, 8, 20), f"The 95% radius is {radius_mm:.1f} mm.")
+    return Finding(_grade(radius_mm, *_RADIUS_MM), f"The 95% radius is {radius_mm:.1f} mm.")
 
 
 def fit_findings(location: Location, measured: MeasuredMap) -> Iterator[Finding]:
-    """What holds for any kind of sensor."""
+    """Grade the radius, the stability and the fit, for any kind of sensor."""
     radius_mm, moves_mm = location.radius * 1e3, location.instability * 1e3
     yield radius_finding(round(radius_mm, 1))
     if location.is_centre:
         yield Finding("uncertain", "Several places fit about as well, and this is their centre.")
     yield Finding(
-        _grade(moves_mm, 6, 20), f"Resampling the recording moves it by up to {moves_mm:.1f} mm."
+        _grade(moves_mm, *_INSTABILITY_MM),
+        f"Resampling the recording moves it by up to {moves_mm:.1f} mm.",
     )
     explains = f"A dipole explains {location.gof:.0%} of the map"
     if location.second:
@@ -49,18 +54,18 @@ def fit_findings(location: Location, measured: MeasuredMap) -> Iterator[Finding]
         reason = f"{explains}, and leaves {location.misfit:.1f} times what errors account for."
         yield Finding(_grade(location.misfit, POOR_FIT, 3 * POOR_FIT), reason)
     else:
-        yield Finding(_grade(-location.gof, -0.6, -0.3), f"{explains}.")
-    if measured.evidence < 2:
+        yield Finding(_grade(-location.gof, -_GOF[0], -_GOF[1]), f"{explains}.")
+    if measured.evidence < _CLEAR_EVIDENCE:
         yield Finding("uncertain", "Its spikes barely stand out from the peaks of the background.")
 
 
 def shaft_findings(position: Floats, contacts: Contacts) -> Iterator[Finding]:
-    """Distance, and whether three shafts surround the source (López-Madrona 2023)."""
+    """Grade the distance, and whether three shafts surround the source (López-Madrona 2023)."""
     offsets = (contacts.positions - position) * 1e3
     distances = np.linalg.norm(offsets, axis=1)
     nearest_mm = float(distances.min())
     yield Finding(
-        _grade(nearest_mm, 30, _REACH_MM), f"The nearest contact is {nearest_mm:.1f} mm away."
+        _grade(nearest_mm, _NEAR_MM, _REACH_MM), f"The nearest contact is {nearest_mm:.1f} mm away."
     )
     shafts = np.array(contacts.shafts)
     closest = [np.where(shafts == name, distances, np.inf).argmin() for name in np.unique(shafts)]
@@ -86,7 +91,7 @@ def brain_findings(
 def skull_findings(
     contacts: Contacts, anatomy: Anatomy | None, skull: Shell | None
 ) -> Iterator[Finding]:
-    """A skull that does not hold the contacts is another head's, or in another frame."""
+    """Doubt a skull that does not hold the contacts: it is another head's, or in another frame."""
     advice = "Check the coordinates' frame and registration."
     if anatomy is None and contacts.frame == "mni":
         yield Finding("uncertain", f"The template's skull does not fit the contacts. {advice}")
@@ -96,6 +101,6 @@ def skull_findings(
 
 
 def conclude(findings: Sequence[Finding]) -> tuple[Reliability, list[str]]:
-    """The worst grade, and the reasons, the worst first."""
+    """Give the worst grade, and the reasons, the worst first."""
     ordered = sorted(findings, key=lambda finding: -GRADES.index(finding.grade))
     return ordered[0].grade, [finding.reason for finding in ordered]

@@ -41,7 +41,7 @@ _STYLE: dict[Any, Any] = {
 
 @contextmanager
 def canvas(height: float) -> Iterator[Figure]:
-    """A figure of `height` inches. Call `data_uri` before leaving, while the style holds."""
+    """Open a figure of `height` inches. Call `data_uri` before leaving, while the style holds."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield Figure(figsize=(WIDTH, height), dpi=150)
@@ -50,7 +50,7 @@ def canvas(height: float) -> Iterator[Figure]:
 def box(
     figure: Figure, left: float, bottom: float, width: float, height: float
 ) -> tuple[float, float, float, float]:
-    """Where axes go, from inches. Automatic layout would double the time to draw."""
+    """Place axes by inches. Automatic layout would double the time to draw."""
     tall = figure.get_figheight()
     return left / WIDTH, bottom / tall, width / WIDTH, height / tall
 

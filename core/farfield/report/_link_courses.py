@@ -21,7 +21,7 @@ _GAP = 0.27
 def link_course_blocks(
     windows: Mapping[str, NDArray[Any]] | None, links: Sequence[Link]
 ) -> list[Block]:
-    """The strongest of `links`, from the coupling in each window, where that was measured."""
+    """Draw the strongest of `links` over time, where their coupling was measured by window."""
     if windows is None:
         return []
     rows = [
@@ -41,7 +41,7 @@ def link_course_blocks(
 def courses_image(
     times_s: Floats, rows: Sequence[tuple[str, Sequence[Floats]]], caption: str
 ) -> Image:
-    """One titled panel for each row, with its courses in the palette's order."""
+    """Draw one titled panel for each row, with its courses in the palette's order."""
     with canvas(len(rows) * (_ROW + _GAP) + 0.45) as figure:
         for place, (title, courses) in enumerate(reversed(rows)):
             axes = figure.add_axes(box(figure, 0.5, 0.45 + place * (_ROW + _GAP), 9.8, _ROW))
@@ -54,7 +54,7 @@ def courses_image(
 
 
 def _draw(axes: Axes, times_s: Floats, course: Floats, colour: str) -> None:
-    """The line breaks where the recording has a gap."""
+    """Draw a line that breaks where the recording has a gap."""
     steps = np.diff(times_s)
     gaps = np.flatnonzero(steps > 1.5 * steps.min(initial=np.inf)) + 1
     x, y = (np.insert(values.astype(float), gaps, np.nan) for values in (times_s, course))

@@ -14,7 +14,7 @@ _MAX_ROWS = 30
 
 
 def link_blocks(colours: Mapping[str, str], links: Sequence[Link]) -> list[Block]:
-    """`colours` holds the sources, best first."""
+    """Show the links as a graph and a table. `colours` holds the sources, best first."""
     if len(colours) < 2:
         return []
     if not links:
@@ -67,7 +67,10 @@ def _graph(colours: Mapping[str, str], links: Sequence[Link]) -> Image:
 
 
 def _rise(start: float, stop: float, gap: float, link: Link) -> float:
-    """Neighbours join in a line; other links arch above, or below when they name no leader."""
+    """Give the height of a link's arc, in inches.
+
+    Neighbours join in a line; other links arch above, or below when they name no leader.
+    """
     skipped = round(abs(stop - start) / gap) - 1
     return 0.0 if not skipped else (0.4 + 0.27 * skipped) * (1 if link.direction else -1)
 

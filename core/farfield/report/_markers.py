@@ -43,7 +43,7 @@ def render_marker(
     params: Mapping[str, Any],
     provenance: Mapping[str, Any],
 ) -> str:
-    """The page of one marker's own job."""
+    """Render the page of one marker's own job."""
     images = marker_images(marker, contacts, contacts.positions) if contacts else []
     return render_page(
         marker.title,
@@ -62,7 +62,7 @@ def marker_images(
     extent: Floats,
     overlay: Callable[[Views], None] | None = None,
 ) -> list[Image]:
-    """A figure that holds `extent`, unless all values are zero. `overlay` draws on top."""
+    """Draw a figure that holds `extent`, unless all values are zero. `overlay` draws on top."""
     if not marker.values.any():
         return []
     with three_views(extent, contacts.frame, margin=0.75, template=False) as views:

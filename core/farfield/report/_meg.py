@@ -64,7 +64,7 @@ def render_meg(
     params: Mapping[str, Any],
     provenance: Mapping[str, Any],
 ) -> str:
-    """One self-contained HTML page.
+    """Render the report as one self-contained HTML page.
 
     `sensors` is (sensors, 3), in metres. `windows` holds each method's coupling by window.
     """
@@ -133,7 +133,7 @@ def _draw_source(views: Views, source: MegSource, colour: str) -> None:
 
 
 def _colours(network: MegNetwork) -> dict[str, str]:
-    """Twins share a colour."""
+    """Give each source a colour, which twins share."""
     colours = source_colours(_distinct(network.sources))
     return {s.name: colours.get(s.name) or colours[s.same_as or ""] for s in network.sources}
 
@@ -142,7 +142,7 @@ def _colours(network: MegNetwork) -> dict[str, str]:
 def meg_figure(
     network: MegNetwork, sensors: Floats, searched: Floats, methods: Iterable[str] = tuple(_METHODS)
 ) -> Iterator[Figure]:
-    """The sensors, the `searched` points and the sources from three sides, all given in metres."""
+    """Draw the sensors, the `searched` points and the sources from three sides, given in metres."""
     with three_views(np.vstack([sensors, searched]), network.frame) as views:
         for axes, flat in views.each(searched):
             axes.fill(*flat[ConvexHull(flat).vertices].T, color="#eef1f4", zorder=0)

@@ -54,7 +54,7 @@ def render_network(
     provenance: Mapping[str, Any],
     markers: Sequence[Marker] = (),
 ) -> str:
-    """One self-contained HTML page.
+    """Render the report as one self-contained HTML page.
 
     `map_contacts` is (channels of `sources`, 3): where to draw each channel's map value, or NaN.
     `regions` holds each source's grid points of near-best fit. Both are in metres.
@@ -99,7 +99,7 @@ def render_network(
 
 @contextmanager
 def network_figure(network: SpikeNetwork, contacts: Contacts) -> Iterator[Figure]:
-    """The contacts and the sources from three sides. The report's style holds until the exit."""
+    """Draw the contacts and sources from three sides. The report's style holds until the exit."""
     colours = source_colours(network.sources)
     with three_views(_extent(network, contacts), network.frame) as views:
         views.contacts(contacts)

@@ -77,7 +77,7 @@ class Section:
 
 
 def render_page(title: str, sections: Sequence[Section]) -> str:
-    """The page holds no script and loads nothing. All text is escaped."""
+    """Render a page that holds no script and loads nothing. All text is escaped."""
     return _template().render(title=title, sections=[s for s in sections if s.blocks])
 
 

@@ -72,7 +72,7 @@ class _Tree(HTMLParser):
 
 
 def parse_page(html: str) -> tuple[str, list[Section]]:
-    """The arguments that `render_page` was given. A table's caption becomes a paragraph."""
+    """Recover the arguments that `render_page` was given. A table's caption becomes a paragraph."""
     tree = _Tree()
     tree.feed(html)
     page = tree.open[0]

@@ -22,7 +22,7 @@ _ROOM_AFTER_HEADING = 90
 
 
 def render_pdf(title: str, byline: str, sections: Sequence[Section]) -> bytes:
-    """The same arguments give the same bytes."""
+    """Render a report as a PDF. The same arguments give the same bytes."""
     # ASCII85 would make the figures a quarter larger, and takes seconds in Python.
     rl_config.useA85 = False
     story = [
@@ -65,7 +65,7 @@ def _margins(title: str, canvas: Canvas, document: Any) -> None:
 
 
 def _headed(heading: str, size: float, blocks: Sequence[Block]) -> list[platypus.Flowable]:
-    """A heading is never the last thing on a page."""
+    """Keep a heading with what follows, so that it is never the last thing on a page."""
     parts = [part for block in blocks for part in _flowables(block)]
     title = platypus.Paragraph(heading, style(size, bold=True, spaceBefore=size, spaceAfter=4))
     room = _ROOM_AFTER_HEADING

@@ -67,7 +67,7 @@ def callout(block: Callout, width: float) -> platypus.Table:
 
 
 def facts(block: Facts, width: float) -> platypus.Table:
-    """In two columns, read downwards, if the names are short enough."""
+    """Lay out names and values: in two columns, read downwards, if the names are short enough."""
     name, value = style(_SIZE, SOFT), style(_SIZE)
     cells = [
         [platypus.Paragraph(markup(key), name), platypus.Paragraph(markup(text), value)]
@@ -126,7 +126,7 @@ def _longest_word(text: str) -> float:
 
 
 def _widths(block: Table, width: float) -> Floats:
-    """As a browser does: each column gets what it needs, and a share of the rest as it wants."""
+    """Give each column the width that it needs, and a share of the rest, as a browser does."""
     header = [(_longest_word(name), stringWidth(name, FONT, _SIZE)) for name in block.header]
     extents = [header, *([_extent(cell) for cell in row] for row in block.rows)]
     least, most = np.max(extents, axis=0).T + 2 * _PAD + 1

@@ -42,7 +42,10 @@ def _font_for(letter: str) -> str | None:
 
 
 def markup(text: str) -> str:
-    """A character that no font has is written as its code, so that two names stay apart."""
+    """Turn text into markup for the PDF.
+
+    A character that no font has is written as its code, so that two names stay apart.
+    """
     parts = []
     for font, letters in groupby(text, _font_for):
         if font is None:

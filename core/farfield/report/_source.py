@@ -36,7 +36,7 @@ _CANDIDATES_DRAWN = 2
 
 
 def source_colours(sources: Sequence[LocatedSource]) -> dict[str, str]:
-    """In the sources' order. An unreliable source is grey."""
+    """Give each source a colour, in their order. An unreliable source is grey."""
     unused = iter(PALETTE)
     return {s.name: _GREY if s.reliability == "unreliable" else next(unused, INK) for s in sources}
 
@@ -52,7 +52,10 @@ def summary_blocks(
     detailed: int,
     params: Mapping[str, Any],
 ) -> list[Block]:
-    """The first `detailed` sources give only their main reasons, since a card gives all."""
+    """Make the headline and the table of sources.
+
+    The first `detailed` sources give only their main reasons, since a card gives all.
+    """
     if not network.sources and params.get("components") == []:
         return [NONE_CHOSEN]
     if not network.sources:
@@ -92,13 +95,9 @@ def summary_blocks(
 def probability_text(source: LocatedSource) -> str:
     if source.probability is None:
         return "–"
-    return (
-        ">99%"
-        if source.probability > 0.99
-        else "<1%"
-        if source.probability < 0.01
-        else f"{source.probability:.0%}"
-    )
+    if source.probability > 0.99:
+        return ">99%"
+    return "<1%" if source.probability < 0.01 else f"{source.probability:.0%}"
 
 
 def _doubtful(network: SpikeNetwork) -> str:
@@ -106,7 +105,7 @@ def _doubtful(network: SpikeNetwork) -> str:
 
 
 def candidate_blocks(network: SpikeNetwork, sources: Sources) -> list[Block]:
-    """The doubtful sources, and the events of the first few, for the reader to judge."""
+    """List the doubtful sources, and draw the events of the first few for the reader to judge."""
     if not network.candidates:
         return []
     rows: list[list[str | Badge]] = [
@@ -185,7 +184,7 @@ def _near(source: RankedSource) -> str:
 
 
 def course_image(sources: Sources, row: int, colour: str) -> Image:
-    """The whole time course, its busiest seconds, the mean spike, and the map by channel."""
+    """Draw the whole time course, its busiest seconds, the mean spike, and the map by channel."""
     name, timeline = sources.names[row], sources.timeline
     course = in_background_sd(sources.courses[row])
     spikes = sources.spikes.get(name, np.empty(0, int))

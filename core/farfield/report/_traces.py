@@ -29,7 +29,7 @@ def in_background_sd(course: Floats) -> Floats:
 def draw_course(
     axes: Axes, course: Floats, timeline: Timeline, spikes: Ints, colour: str, span: slice
 ) -> None:
-    """The samples `span` on the recording's clock, with a mark above each spike."""
+    """Draw the samples `span` on the recording's clock, with a mark above each spike."""
     axes.plot(*polyline(course, timeline, span).T, color=INK, lw=0.5)
     times = timeline.times(spikes[(spikes >= span.start) & (spikes < span.stop)])
     top = axes.get_xaxis_transform()
@@ -58,7 +58,7 @@ def _thinned(course: Floats, timeline: Timeline, start: int, stop: int, step: in
 
 
 def busiest(spikes: Ints, timeline: Timeline) -> slice:
-    """The few seconds that hold the most spikes, within one piece."""
+    """Find the few seconds that hold the most spikes, within one piece."""
     length = round(_EXCERPT_S * timeline.sfreq_hz)
     spikes, anchor = np.sort(spikes), 0
     if len(spikes):
@@ -70,7 +70,7 @@ def busiest(spikes: Ints, timeline: Timeline) -> slice:
 
 
 def fastest(course: Floats, timeline: Timeline) -> Ints:
-    """The start of the second that changes most, for a source with a discharge and no spikes."""
+    """Find the start of the second that changes most, for a discharge without spikes."""
     seconds = np.arange(0, len(course) - 1, max(round(timeline.sfreq_hz), 1))
     return seconds[[np.add.reduceat(np.abs(np.diff(course)), seconds).argmax()]]
 
@@ -91,7 +91,7 @@ def draw_mean_spike(
 
 
 def draw_profile(axes: Axes, names: Sequence[str], values: Floats, colour: str) -> None:
-    """A bar for each channel, shaft by shaft, with the largest named."""
+    """Draw a bar for each channel, shaft by shaft, with the largest named."""
     keys = [_shaft_and_number(name) for name in names]
     order = sorted(range(len(names)), key=keys.__getitem__)
     groups = [(shaft, list(rows)) for shaft, rows in groupby(order, lambda row: keys[row][0])]

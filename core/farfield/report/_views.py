@@ -57,7 +57,7 @@ class Views:
             yield axes, positions[..., plane] * 1000
 
     def contacts(self, contacts: Contacts) -> None:
-        """Each shaft as a line of dots, named at its last contact."""
+        """Draw each shaft as a line of dots, named at its last contact."""
         shafts = np.array(contacts.shafts)
         rows = {name: np.flatnonzero(shafts == name) for name in dict.fromkeys(contacts.shafts)}
         for axes, points in self.each(contacts.positions):
@@ -79,7 +79,7 @@ class Views:
     def source(
         self, name: str, position: Floats, radius: float, reliability: str, colour: str
     ) -> None:
-        """A symbol and a confidence circle. The less reliable, the emptier and more broken."""
+        """Draw a symbol and a confidence circle: the less reliable, the emptier and more broken."""
         symbol, line = _SYMBOLS[reliability]
         fill = to_rgba(colour, {"reliable": 0.25, "uncertain": 0.08}.get(reliability, 0))
         face = "white" if reliability == "uncertain" else colour
@@ -109,7 +109,7 @@ class Views:
             )
 
     def region(self, points: Floats, colour: str) -> None:
-        """The outline of a cloud of grid points."""
+        """Draw the outline of a cloud of grid points."""
         if len(points) < 4:
             return
         for axes, flat in self.each(points):
@@ -117,7 +117,7 @@ class Views:
             axes.add_patch(Polygon(corners, fc=to_rgba(colour, 0.16), lw=0, zorder=1))
 
     def values(self, positions: Floats, values: Floats, cmap: str, low: float, high: float) -> Any:
-        """Discs whose size and colour both show a value. Returns what a colour bar needs."""
+        """Draw discs whose size and colour show a value. Returns what a colour bar needs."""
         order = np.argsort(np.abs(values))
         order = order[np.isfinite(positions[order]).all(axis=1)]
         sizes = 5 + 110 * np.abs(values[order]) / high
@@ -223,6 +223,6 @@ def _ends(positions: Floats, names: list[str]) -> tuple[int, int]:
 
 
 def _is_straight(positions: Floats) -> bool:
-    """False for a grid, which a line would misrepresent."""
+    """Whether contacts lie along a line. A line would misrepresent a grid."""
     spreads = np.linalg.svd(positions - positions.mean(axis=0), compute_uv=False)
     return len(spreads) > 1 and bool(spreads[1] < 0.15 * spreads[0])

@@ -41,9 +41,10 @@ _SAMPLES_PER_CHANNEL = 4
 """With fewer, the covariance is too rough to invert."""
 _MOST_PEAKS = 40
 """The highest peaks of the kurtosis map that are checked for spikes."""
-_MOST_SOURCES = 12
+_MOST_SOURCES = 12  # more are not located, which bounds the time
 _LEAST_KURTOSIS = 0.1
 """The excess kurtosis below which a peak is taken for Gaussian background."""
+# The largest stretches, which are capped so that a lone artefact makes no peak.
 _SPARED_STRETCHES = 2
 
 
@@ -65,7 +66,7 @@ def _check_length(duration_s: float, sfreq_hz: float, n_signals: int) -> None:
 
 
 def _thinned(signals: Signals, search: FocusSearch) -> Floats:
-    """(samples, rows) for the kurtosis: clear of filter edges, and no faster than it needs."""
+    """Take (samples, rows) for the kurtosis: clear of filter edges, and no faster than needed."""
     timeline = signals.timeline
     highest_hz = signals.band_hz[1] if signals.band_hz else timeline.sfreq_hz
     every, edge = np.arange(timeline.bounds[-1]), int(_EDGE_S * timeline.sfreq_hz)
@@ -80,7 +81,7 @@ def _thinned(signals: Signals, search: FocusSearch) -> Floats:
 
 
 def _unmixed(courses: Floats) -> Floats:
-    """Each virtual electrode's likest independent component."""
+    """Replace each virtual electrode by the independent component that is most like it."""
     whitening = make_whitening(courses)
     if whitening.rank < len(courses):
         raise InputError(
@@ -129,7 +130,7 @@ def _at_points(
             f"millimetres in the frame '{prepared.locator.frame}'."
         )
     courses, _, verdicts = zip(
-        *map(search.listen, search.beamformer.weights(lead.at(points))), strict=True
+        *map(search.virtual_electrode, search.beamformer.weights(lead.at(points))), strict=True
     )
     sources = _sources(signals, courses, verdicts, points)
     kurtoses = [np.mean(np.square(np.square(course)), dtype=float) - 3 for course in courses]
@@ -147,7 +148,7 @@ def _at_peaks(
     progress(0.65, "checking the peaks for spikes")
     peaks = local_maxima(kurtosis, lead.space)[:_MOST_PEAKS]
     foci = search.spiking(peaks[kurtosis[peaks] > _LEAST_KURTOSIS])
-    foci = search.settled(foci) if refine else foci
+    foci = search.refined(foci) if refine else foci
     foci.sort(key=lambda one: (not one.verdict.is_epileptic, -kurtosis[one.peak]))
     foci = foci[:_MOST_SOURCES]
     found, electrodes = [], []
@@ -163,7 +164,7 @@ def _at_peaks(
 
 
 def _with_maps(sources: Sources, signals: Signals, unmix: bool) -> Sources:
-    """The maps are the signals regressed on all time courses together."""
+    """Add the maps, by regressing the signals on all time courses together."""
     courses = _unmixed(sources.courses) if unmix and len(sources.names) > 1 else sources.courses
     inverse = np.linalg.pinv((courses @ courses.T).astype(float), rcond=1e-4, hermitian=True)
     return replace(sources, courses=courses, maps=signals.data @ courses.T @ inverse)
@@ -172,7 +173,25 @@ def _with_maps(sources: Sources, signals: Signals, unmix: bool) -> Sources:
 def beamform(
     study: Study, params: LocalizationParams, progress: Progress = no_progress
 ) -> Localization:
-    """Scan the brain with an LCMV beamformer, and locate its spiking peaks (Coelli 2023)."""
+    """Scan the brain with an LCMV beamformer, and locate its spiking peaks.
+
+    Parameters
+    ----------
+    study : Study
+        The recording, with its contacts and anatomy if it has them.
+    params : LocalizationParams
+        With `points_mm`, virtual electrodes are made there, and nothing is searched or located.
+    progress : callable
+
+    Returns
+    -------
+    Localization
+        The epileptic sources and the candidates, their time courses, and the kurtosis map.
+
+    References
+    ----------
+    Van Veen et al. (1997), Kirsch et al. (2006), Coelli et al. (2023).
+    """
     recording, contacts = study.recording, study.contacts
     signals = load_signals(recording, contacts, params, part_of(progress, 0, 0.3))
     _check_length(signals.timeline.duration_s, signals.timeline.sfreq_hz, len(signals.data))

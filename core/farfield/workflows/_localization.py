@@ -7,16 +7,15 @@ import numpy as np
 
 from farfield._sources import Sources
 from farfield._types import Floats, Progress, no_progress
+from farfield.detection._decimation import Decimated
 from farfield.detection._foci import one_per_focus
 from farfield.detection._labels import judge_spikes
 from farfield.detection._model import EPILEPTIC
-from farfield.detection._slowed import Slowed
 from farfield.localization._fit import data_whitener
+from farfield.localization._leakage import untangled, without_leaks
 from farfield.localization._locator import AnyLocator, Located
-from farfield.localization._own_map import untangled
 from farfield.localization._params import LocalizationParams
 from farfield.localization._sensor_array import Content, Outside, Prepared
-from farfield.localization._unmix import without_leaks
 from farfield.localization._verdict import Finding
 from farfield.results._localization import FullLocalizationResult, VirtualElectrode
 from farfield.results._separation import Component
@@ -117,11 +116,11 @@ def _spikes_again(sources: Sources) -> Sources:
     A source whose spikes are now in doubt keeps its earlier marks.
     """
     assert sources.maps is not None
-    slowed, clear = Slowed.of(sources.courses, sources.timeline), {}
-    for name, course, pattern in zip(sources.names, slowed.courses, sources.maps.T, strict=True):
-        spikes = judge_spikes(course, pattern, slowed.timeline, is_no_heart=lambda: True)
+    decimated, clear = Decimated.of(sources.courses, sources.timeline), {}
+    for name, course, pattern in zip(sources.names, decimated.courses, sources.maps.T, strict=True):
+        spikes = judge_spikes(course, pattern, decimated.timeline, is_no_heart=lambda: True)
         if spikes.probability >= EPILEPTIC:
-            clear[name] = slowed.restored(spikes).samples
+            clear[name] = decimated.restored(spikes).samples
     return replace(sources, spikes={**sources.spikes, **clear})
 
 

@@ -9,7 +9,7 @@ from farfield._errors import InputError
 from farfield._types import Bools, Floats, Ints
 from farfield.detection._measures import pulse_share
 from farfield.detection._mimics import Fields, Mimics
-from farfield.detection._peaks import crests
+from farfield.detection._peaks import upward_peaks
 from farfield.forward._analytic import Sphere
 from farfield.forward._fields import magnet_gain
 from farfield.forward._outside import make_outside
@@ -17,16 +17,17 @@ from farfield.forward._sensors import Sensors, meg_sensors, stored_electrodes
 from farfield.forward._setup import ForwardParams
 from farfield.io.electrodes._contacts import Contacts
 from farfield.io.recordings._recording import INTRACRANIAL, MEG, ChannelType, Recording
-from farfield.localization._dipolar import DipoleMaps
+from farfield.localization._dictionary import DipoleMaps
 from farfield.localization._seeg import remote_dipoles
 from farfield.preprocessing._geometry import locate_montage
 from farfield.preprocessing._load import Signals, load_signals
 from farfield.preprocessing._params import SignalParams
 from farfield.scalp._layout import make_layout
 
+# In the head frame, for a recording without a head shape.
 _USUAL_HEAD = Sphere(np.array([0, 0, 0.04]), 0.09)
-_CHEST_PATTERNS = 10
-_FRONTAL_SHARE = 0.15
+_CHEST_PATTERNS = 10  # the principal components of the chest's fields that are kept
+_FRONTAL_SHARE = 0.15  # of the sensors, which count as next to the eyes
 _TO_THE_EYES = np.array([0, 0.86, -0.51])  # forward and down
 _NEAR_EYES = 0.63  # the cosine that takes in the Fp and AF rows
 
@@ -60,7 +61,7 @@ def find_mimics(
 
 
 def _auxiliary(recording: Recording, signals: Signals, kind: ChannelType) -> Floats | None:
-    """The channels of this type, on the samples of `signals`."""
+    """Read the channels of this type, on the samples of `signals`."""
     names = [c.name for c in recording.channels if c.type == kind and not c.bad]
     timeline = signals.timeline
     times = timeline.times(np.arange(timeline.bounds[-1]))
@@ -76,10 +77,10 @@ def _auxiliary(recording: Recording, signals: Signals, kind: ChannelType) -> Flo
 
 
 def _beats(leads: Floats, signals: Signals) -> Ints | None:
-    """R waves are the steepest part of an ECG. A lead whose peaks keep no pace is not connected."""
+    """Find the R waves, the steepest part of an ECG, on the first lead whose peaks keep a pace."""
     for lead in leads:
         slope = np.abs(np.gradient(lead))
-        beats = crests(slope, 0.5 * float(np.quantile(slope, 0.995)), signals.timeline)
+        beats = upward_peaks(slope, 0.5 * float(np.quantile(slope, 0.995)), signals.timeline)
         if pulse_share(beats, signals.timeline.sfreq_hz) > 0.5:
             return beats
     return None

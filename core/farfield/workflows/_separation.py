@@ -15,7 +15,7 @@ from farfield.detection._components import Components, find_components
 from farfield.io.electrodes._contacts import Contacts
 from farfield.io.electrodes._matching import match_contacts
 from farfield.io.recordings._recording import INTRACRANIAL, Recording
-from farfield.localization._dipolar import DipoleMaps
+from farfield.localization._dictionary import DipoleMaps
 from farfield.localization._measured import MeasuredMap
 from farfield.localization._outside import projector_vectors, type_scales
 from farfield.preprocessing._geometry import locate_montage, middles

@@ -95,7 +95,10 @@ def _blank(points: Floats) -> tuple[Background, _Cube, Floats]:
 def _of_patient(
     anatomy: Anatomy, mri: Image | None, points: Floats
 ) -> tuple[Background, _Cube, Floats]:
-    """An MRI is cut down to the brain where that is known, which also takes the face off."""
+    """Make the image of the patient's own anatomy.
+
+    An MRI is cut down to the brain where that is known, which also takes the face off.
+    """
     brain = anatomy.brain
     if mri is None and brain is not None:
         cube = _Cube.around(np.vstack([points, brain.outline()]))
@@ -141,7 +144,7 @@ def _dipoles(parts: Parts) -> Floats:
 
 
 def _searched(parts: Parts) -> Floats:
-    """Something to place the sources by, where there are no contacts."""
+    """Give points to place the sources by where there are no contacts."""
     sources = (parts.job.result or {}).get("sources")
     if parts.contacts or not sources:
         return np.empty((0, 3))

@@ -36,7 +36,10 @@ class _Judged:
 
 
 def _relative(values: Floats, wave: Wave | None) -> list[float]:
-    """Beside a mean in volts, the map has the signs that it has at the mean's peak."""
+    """Scale a map to a largest size of 1.
+
+    Beside a mean in volts, the map has the signs that it has at the mean's peak.
+    """
     if wave and wave.unit == "uv":
         values = values * np.sign(max(values, key=abs) * max(wave.mean, key=abs) or 1)
     return rounded(values / (np.abs(values).max() or 1))
@@ -75,7 +78,10 @@ def _does_not_respond(test: ComponentTest, refined: bool) -> str:
 
 
 def _by_response(separated: Separated, jobs: list[StoredJob]) -> Iterator[_Judged]:
-    """`jobs` are `evoked` steps. A response that a later one dropped is still in the first."""
+    """Judge each component by its evoked response.
+
+    `jobs` are `evoked` steps. A response that a later one dropped is still in the first.
+    """
     results = [EvokedResult.model_validate(job.result) for job in jobs]
     found = {
         one.name: _Judged(one.name, "response", _responds(one), True, sources)
@@ -102,7 +108,10 @@ def _judged(parts: Parts) -> Iterator[_Judged]:
 def _card(
     one: _Judged, chosen: list[str], scales: Floats, trials: tuple[Floats, Floats] | None
 ) -> ComponentCard:
-    """`trials` are the events' onsets and a trial's times, where the mean is a response."""
+    """Make one component's card.
+
+    `trials` are the events' onsets and a trial's times, where the mean is a response.
+    """
     sources, timeline = one.sources, one.sources.timeline
     assert sources.maps is not None
     row = sources.names.index(one.name)

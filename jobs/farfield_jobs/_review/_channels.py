@@ -19,7 +19,10 @@ from farfield_jobs._review._shapes import MapChannel
 
 
 def _channels(names: Sequence[str], discs: Floats | None = None) -> list[MapChannel]:
-    """Discs are of use only if most channels have one."""
+    """Describe the channels of a map.
+
+    Discs are of use only if most channels have one.
+    """
     placed = np.zeros(len(names), bool) if discs is None else np.isfinite(discs).all(axis=1)
     channels = [
         MapChannel(name=name, shaft=pair.plus.shaft)
@@ -48,7 +51,10 @@ def _helmet(recording: Recording, names: Sequence[str]) -> Floats | None:
 
 
 def channel_types(parts: Parts, names: Sequence[str]) -> list[str]:
-    """Empty for a channel that a montage derives, or whose recording is gone."""
+    """Give each channel's type.
+
+    Empty for a channel that a montage derives, or whose recording is gone.
+    """
     known = match_contacts(parts.recording, parts.contacts).types if parts.recording else {}
     return [known.get(name, "") for name in names]
 

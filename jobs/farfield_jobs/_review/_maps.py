@@ -44,7 +44,10 @@ def _on_grid(raw: bytes, spacing: float | None) -> tuple[Floats, Floats]:
 
 
 def read_map(parts: Parts, name: str, spacing: float | None = None) -> PointMap:
-    """With `spacing`, a grid is interpolated to that."""
+    """Read a stored map.
+
+    With `spacing`, a grid is interpolated to that.
+    """
     stem = f"map-{name}."
     for job in parts.steps.values():
         files = {n.removeprefix(stem): p for n, p in job.artifacts.items() if n.startswith(stem)}

@@ -27,7 +27,7 @@ class Parts:
 
     @cached_property
     def steps(self) -> dict[str, StoredJob]:
-        """A bare localization stands for the step that it would be in a workflow."""
+        """The steps by name. A bare localization stands for the step it would be in a workflow."""
         if self.job.kind == "localization":
             return {"lcmv" if self.job.params["method"] == "lcmv" else "localization": self.job}
         return steps_of(self.context)
@@ -45,7 +45,7 @@ class Parts:
 
     @cached_property
     def contacts(self) -> Contacts | None:
-        """Only if they are in the frame of the job's positions."""
+        """The contacts, if they are in the frame of the job's positions."""
         reader = self._holder("electrodes")
         contacts = reader.contacts() if reader else None
         frame = (self.job.result or {}).get("frame")
@@ -59,5 +59,5 @@ class Parts:
 
 
 def view_as_json(view: Callable[..., Answer], job: dict[str, Any], cache: Path, *more: str) -> str:
-    """What a child process runs. Here it needs no import beyond the science."""
+    """Compute a view of a stored job as JSON, in a child process that imports only the science."""
     return view(Parts(StoredJob.model_validate(job), cache), *more).model_dump_json()

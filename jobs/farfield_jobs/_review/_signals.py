@@ -22,7 +22,7 @@ _FLOOR_DB = -60
 
 
 def segments(course: Floats, timeline: Timeline) -> Floats:
-    """(segments, samples), spread evenly over the recording, and none across a joint."""
+    """Cut (segments, samples), spread evenly over the recording, and none across a joint."""
     length = min(round(_SEGMENT_S * timeline.sfreq_hz), int(np.diff(timeline.bounds).max()))
     starts = [np.arange(one.start, one.stop - length + 1, length) for one in timeline.pieces]
     kept = evenly_spaced(np.concatenate(starts), _MOST_SEGMENTS)
@@ -30,7 +30,10 @@ def segments(course: Floats, timeline: Timeline) -> Floats:
 
 
 def spectrum(stretches: Floats, sfreq_hz: float) -> Spectrum | None:
-    """Thinned on a logarithmic axis by the greatest value, so that a narrow peak stays."""
+    """Compute the mean power spectrum, in decibels below its peak.
+
+    Thinned on a logarithmic axis by the greatest value, so that a narrow peak stays.
+    """
     frequencies_hz, power = periodogram(stretches.astype(float), sfreq_hz, "hann")
     used = frequencies_hz >= 1
     frequencies_hz, power = frequencies_hz[used], power.mean(axis=0)[used]
@@ -64,7 +67,10 @@ def spike_wave(course: Floats, timeline: Timeline, spikes: Ints, background: Flo
 def mean_response(
     course: Floats, timeline: Timeline, onsets_s: Floats, times_s: Floats, gain: float
 ) -> Wave:
-    """`gain` is the volts that one unit of the time course puts on its largest channel."""
+    """Average the trials, in microvolts.
+
+    `gain` is the volts that one unit of the time course puts on its largest channel.
+    """
     offsets = np.rint(times_s * timeline.sfreq_hz).astype(int)
     samples = timeline.samples(onsets_s)
     epochs = cut_epochs(course, evenly_spaced(samples, _MOST_EPOCHS), offsets) * (gain * 1e6)

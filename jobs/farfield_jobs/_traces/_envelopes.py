@@ -45,7 +45,10 @@ class Envelopes(Answer):
 
 
 def envelopes(traces: Traces, window: Window, folder: Path | None = None) -> Envelopes:
-    """`folder` keeps the pyramid of traces whose samples are slow to read."""
+    """Give the least and greatest value of each trace in each column.
+
+    `folder` keeps the pyramid of traces whose samples are slow to read.
+    """
     names = window.channels or [trace.name for trace in traces.rows]
     rows, grid = traces.find(names), _grid(window, traces.segments[-1].stop_s)
     count = 2 * len(rows) * grid.count

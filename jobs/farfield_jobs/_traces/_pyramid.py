@@ -67,7 +67,10 @@ def _make(traces: Traces, tile: int) -> Floats:
 
 
 def _load(path: Path) -> Floats | None:
-    """A tile that a crash cut short is made again."""
+    """Read a tile, or give `None`.
+
+    A tile that a crash cut short is made again.
+    """
     try:
         return np.load(path, mmap_mode="r")
     except (FileNotFoundError, EOFError, ValueError):

@@ -156,7 +156,10 @@ def outline(traces: Traces) -> Outline:
 
 
 def _backgrounds(traces: Traces, rows: list[int], rate: float) -> Floats:
-    """The median over excerpts spread along the longest segment, so that no one artefact counts."""
+    """Estimate each row's robust SD.
+
+    The median over excerpts spread along the longest segment, so that no one artefact counts.
+    """
     segment = max(traces.segments, key=lambda s: s.stop_s - s.start_s)
     total = round((segment.stop_s - segment.start_s) * rate)
     length = min(max(round(rate), 16), 1024, total)

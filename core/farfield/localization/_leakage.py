@@ -1,4 +1,4 @@
-"""Take from a mean spike's map what sources that fire with it have put there."""
+"""Take from maps and time courses what sources that fire with them have put there."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,21 +7,26 @@ import numpy as np
 from scipy.linalg import null_space
 from scipy.optimize import linear_sum_assignment
 
+from farfield._sources import Sources
 from farfield._types import Floats
 from farfield.localization._lcmv import local_maxima
-from farfield.localization._lead import LeadField
+from farfield.localization._lead_field import LeadField
 from farfield.localization._measured import MeasuredMap
 from farfield.localization._scan import refine, scan
 
 SAME_MAP = 0.8
 """Whitened maps that correlate more than this are of one source."""
-_CLEAR_FIT = 0.55
+_CLEAR_FIT = 0.55  # the goodness of fit from which a dipole counts as a source of the map
 _LEAK_LEFT = 0.15
 """Of the cleaned map's size. With more, a later fit could return to the other source."""
+
+_WORST_CONDITION = 10  # of a remix; a higher condition number amplifies noise
 
 
 @dataclass(frozen=True)
 class OwnMap:
+    """A dipole within a map, and that map cleaned of the other sources."""
+
     position: Floats
     dipole_map: Floats
     """On the model's rows."""
@@ -31,7 +36,8 @@ class OwnMap:
     measured: MeasuredMap
 
 
-def _blind(whitener: Floats, leaks: Floats) -> Floats:
+def _projected_whitener(whitener: Floats, leaks: Floats) -> Floats:
+    """Whiten, and project out the (patterns, rows) of `leaks`."""
     return null_space(leaks @ whitener.T).T @ whitener if len(leaks) else whitener
 
 
@@ -40,8 +46,8 @@ def own_map(
 ) -> OwnMap:
     """Descend from a grid point to the nearest dipole within the map's patterns (Mosher 1998)."""
     values, leaks = to_rows @ measured.values, measured.leaks @ to_rows.T
-    blind = _blind(whitener, leaks)
-    dipole = refine(lead, blind, values[None], np.array([start]))
+    projected = _projected_whitener(whitener, leaks)
+    dipole = refine(lead, projected, values[None], np.array([start]))
     dipole_map = dipole.moments[0] @ lead.at(dipole.positions)[0]
     amounts = np.linalg.lstsq(whitener @ leaks.T, whitener @ (values - dipole_map))[0]
     blocks = measured.blocks.copy()
@@ -53,7 +59,7 @@ def own_map(
         position=dipole.positions[0],
         dipole_map=dipole_map,
         white=white / np.linalg.norm(white),
-        gof=float(1 - dipole.costs[0] / np.sum((blind @ values) ** 2)),
+        gof=float(1 - dipole.costs[0] / np.sum((projected @ values) ** 2)),
         measured=replace(measured, blocks=blocks),
     )
 
@@ -61,9 +67,9 @@ def own_map(
 def dipoles_within(
     lead: LeadField, whitener: Floats, to_rows: Floats, measured: MeasuredMap
 ) -> list[OwnMap]:
-    """One fit for each source that the map's patterns hold."""
-    blind = _blind(whitener, measured.leaks @ to_rows.T)
-    gof = scan(lead.grid, blind, (to_rows @ measured.values)[None])[:, 0]
+    """Fit one dipole for each source that the map's patterns hold."""
+    projected = _projected_whitener(whitener, measured.leaks @ to_rows.T)
+    gof = scan(lead.grid, projected, (to_rows @ measured.values)[None])[:, 0]
     starts = local_maxima(gof, lead.space)[: 1 + 2 * len(measured.leaks)]
     fits = [own_map(lead, whitener, to_rows, measured, int(start)) for start in starts]
     return [fit for fit in fits if fit.gof > _CLEAR_FIT]
@@ -102,3 +108,22 @@ def untangled(
         for k, j in zip(*linear_sum_assignment(worth, maximize=True), strict=True)
     }
     return [best.measured if (best := own.get(k)) else one for k, one in enumerate(maps)]
+
+
+def without_leaks(sources: Sources, cleaned: Floats, whitener: Floats) -> Sources:
+    """Remix the first sources so that their maps come closest to `cleaned` (channels, sources).
+
+    Sources that fire together are not independent, so each separated map holds some of the
+    others. The dipole fit tells how much. A remix that would blur two sources into one is not made.
+    """
+    assert sources.maps is not None
+    if (count := cleaned.shape[1]) < 2:
+        return sources
+    remix = np.eye(len(sources.names))
+    mixed = whitener @ sources.maps[:, :count]
+    remix[:count, :count] = np.linalg.lstsq(mixed, whitener @ cleaned, rcond=1e-3)[0]
+    if np.linalg.cond(remix[:count, :count]) > _WORST_CONDITION:
+        return sources
+    courses = np.linalg.inv(remix).astype(np.float32) @ sources.courses
+    spread = courses.std(axis=1)
+    return replace(sources, courses=courses / spread[:, None], maps=sources.maps @ remix * spread)

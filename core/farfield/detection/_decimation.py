@@ -1,4 +1,4 @@
-"""Time courses at a rate that is enough for spikes."""
+"""Decimate time courses to a rate that is enough for spikes."""
 
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -8,24 +8,27 @@ from farfield.detection._labels import Spikes
 from farfield.preprocessing._filters import Passband, filtered
 from farfield.preprocessing._timeline import Timeline
 
-_ENOUGH_HZ = 250.0
+_ENOUGH_HZ = 250.0  # three times the 80 Hz that the measures of a spike reach
 
 
 @dataclass(frozen=True)
-class Slowed:
+class Decimated:
+    """Time courses (n_sources, n_samples) at a lower rate, and the timeline they came from."""
+
     courses: Floats
     timeline: Timeline
     original: Timeline
 
     @classmethod
-    def of(cls, courses: Floats, timeline: Timeline) -> "Slowed":
+    def of(cls, courses: Floats, timeline: Timeline) -> "Decimated":
+        """Low-pass and decimate by a whole factor, to no less than `_ENOUGH_HZ`."""
         if (factor := int(timeline.sfreq_hz // _ENOUGH_HZ)) < 2:
             return cls(courses, timeline, timeline)
         passband = Passband(timeline.sfreq_hz, None, Fraction(1, factor))
         return cls(*filtered(courses, timeline, passband), timeline)
 
     def restored(self, spikes: Spikes) -> Spikes:
-        """The spikes on the original samples."""
+        """Move spikes from the decimated samples back to the original ones."""
 
         def moved(samples: Ints) -> Ints:
             return self.original.samples(self.timeline.times(samples))

@@ -31,6 +31,7 @@ class LeadField:
 def make_lead_field(
     space: SourceSpace, at: Callable[[Floats], Floats], inside: Callable[[Floats], Bools]
 ) -> LeadField:
+    """Evaluate `at` on the source space, holding each point that has a normal to it."""
     grid = np.empty((len(space.points), *at(space.points[:1]).shape[1:]), np.float32)
 
     def fill(start: int) -> None:
