@@ -16,6 +16,7 @@ from farfield.workflows._meg_network import (
     Branch,
     MegNetworkParams,
     check_meg_network,
+    check_virtual_electrodes,
     join_methods,
     join_sources,
 )
@@ -43,6 +44,8 @@ def _check(context: Context, params: MegNetworkParams) -> None:
         check_rerun(context, KIND.name, "anatomy")
         if (beamformed := steps_of(context)["lcmv"]).result:
             sources_of(beamformed).rows(params.virtual_electrodes)
+            located = LocalizationResult.model_validate(beamformed.result)
+            check_virtual_electrodes(located, params.virtual_electrodes)
         return
     if params.virtual_electrodes is not None:
         raise InputError("virtual_electrodes needs the input 'sources': the job that found them.")

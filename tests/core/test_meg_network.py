@@ -6,11 +6,13 @@ import pytest
 
 from farfield._errors import InputError
 from farfield._sources import load_sources
+from farfield.results._localization import LocalizationResult
 from farfield.results._network import Link, MegSource
 from farfield.simulation import _scores
 from farfield.simulation._demo import demo_contacts
 from farfield.simulation._files import write_contacts
 from farfield.simulation._waveforms import spike_train
+from farfield.workflows._meg_network import check_virtual_electrodes
 from farfield.workflows._meg_ranking import agreed_leader, rank
 from farfield_jobs._context import StoredFile
 from farfield_jobs._local import run_locally
@@ -209,3 +211,11 @@ def test_the_leader_comes_first_and_then_what_both_found():
     assert [one.name for one in rank(sources, links, leader)] == ["VE2", "IC3", "VE1", "IC2", "IC1"]
     assert agreed_leader(sources, ["IC2", "VE2"]) is None
     assert [one.name for one in rank(sources, links, None)] == ["IC3", "VE1", "IC2", "VE2", "IC1"]
+
+
+def test_a_merged_phase_cannot_be_kept_as_a_source():
+    focus = MegSource.model_construct(name="VE1", components=["VE1", "VE3"])
+    beamformed = LocalizationResult.model_construct(sources=[focus], candidates=[])
+    check_virtual_electrodes(beamformed, ["VE1", "VE2"])
+    with pytest.raises(InputError, match="VE3 is a phase of the spike of VE1"):
+        check_virtual_electrodes(beamformed, ["VE1", "VE3"])

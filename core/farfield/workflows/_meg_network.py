@@ -110,6 +110,17 @@ def check_meg_network(study: Study, params: MegNetworkParams) -> None:
     check_beamformer(study, params.beamforming())
 
 
+def check_virtual_electrodes(beamformed: LocalizationResult, names: list[str] | None) -> None:
+    """Refuse a virtual electrode that was merged into another, and so has no entry to rank."""
+    for one in (*beamformed.sources, *beamformed.candidates):
+        for phase in one.components:
+            if phase != one.name and phase in (names or ()):
+                raise InputError(
+                    f"{phase} is a phase of the spike of {one.name}, and is no source of its own. "
+                    f"Name only {one.name} in virtual_electrodes."
+                )
+
+
 def join_sources(ica: Sources, lcmv: Sources, ranked: list[MegSource]) -> Sources:
     """Both methods' sources. Of twins only the first is chosen, so that they are not linked."""
     assert ica.maps is not None and lcmv.maps is not None
@@ -136,6 +147,7 @@ def join_methods(
 
     `kept` are the beamformer's sources to list, or `None` for those judged epileptic.
     """
+    check_virtual_electrodes(by_lcmv.located, kept)
     ica, lcmv = by_ica.sources, by_lcmv.sources
     located, linked = (
         [by_ica.located, by_lcmv.located],
