@@ -18,7 +18,7 @@ from farfield_jobs._context import StoredFile, StoredJob
 from farfield_jobs._local import run_locally
 from farfield_jobs._review import _signals
 from farfield_jobs._review._brain import brain
-from farfield_jobs._review._chosen import choosing
+from farfield_jobs._review._chosen import choosing, chosen_by
 from farfield_jobs._review._maps import source_map
 from farfield_jobs._review._parts import Parts
 from farfield_jobs._review._review import review
@@ -207,3 +207,11 @@ def test_a_reviewer_overrules_the_scalp_verdict(tmp_path):
     assert [name for name, card in cards_of(other, tmp_path).items() if card.chosen] == ["jade-IC2"]
     with pytest.raises(InputError, match="components are: source, jade-IC1"):
         choose(["IC7"])
+
+
+def test_a_beamformers_candidates_are_not_shown_as_chosen():
+    first, second = ({"name": name, "method": "lcmv"} for name in ("VE1", "VE2"))
+    at_points = {"virtual_electrodes": [first, second], "sources": []}
+    assert chosen_by("localization", {}, at_points) == ["VE1", "VE2"]
+    at_peaks = at_points | {"sources": [first], "candidates": [second]}
+    assert chosen_by("localization", {}, at_peaks) == ["VE1"]

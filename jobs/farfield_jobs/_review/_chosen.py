@@ -29,7 +29,8 @@ def chosen_by(kind: str, params: Record, result: Record) -> list[str]:
     if kind == "separation":
         return [one["name"] for one in result["components"] if one["chosen"]]
     if kind != "scalp-deep-source":
-        if result.get("virtual_electrodes"):
+        # Electrodes at the user's points are not located, and all of them count.
+        if result.get("virtual_electrodes") and not (result["sources"] or result.get("candidates")):
             return [one["name"] for one in result["virtual_electrodes"]]
         return [name for one in result["sources"] for name in _behind(one)]
     if params.get("components") is not None:
