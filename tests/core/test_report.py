@@ -11,6 +11,7 @@ from farfield._sources import Sources
 from farfield.preprocessing._timeline import Timeline
 from farfield.report._network import render_network
 from farfield.report._outline import template_outline
+from farfield.report._source import summary_blocks
 from farfield.report._traces import polyline
 from farfield.report._tsv import write_tsv
 from farfield.report._views import three_views
@@ -134,3 +135,19 @@ def test_thinning_a_trace_keeps_a_spike_and_breaks_at_a_joint():
 def test_a_table_holds_no_formula_and_no_stray_cell(tmp_path):
     write_tsv(tmp_path / "t.tsv", ["a", "b"], [["=1+1", -2.5], ["\t@x\ny", None], ["L'1", 3]])
     assert (tmp_path / "t.tsv").read_text() == "a\tb\n'=1+1\t-2.5\n'@x y\tn/a\nL'1\t3\n"
+
+
+def test_a_stored_result_without_the_field_leader_keeps_its_headline():
+    source = {"method": "ica", "position_mm": (0, 0, 0), "gof": 0.9, "confidence_radius_mm": 4}
+    source |= {"reliability": "reliable", "reasons": [], "region_volume_mm3": 1}
+    source |= {"out_strength": 0.3, "n_spikes": 9}
+    colours = {"IC1": "red", "IC2": "blue"}
+    link = {"source": "IC1", "target": "IC2", "strength": 0.3, "lag_ms": 20, "direction": 1}
+    stored = {"frame": "mni", "links": [link], "steps": {}, "warnings": []}
+    stored["sources"] = [source | {"name": name} for name in colours]
+
+    def headline(result):
+        return str(summary_blocks(SpikeNetwork.model_validate(result), colours, 60, 0, {})[0])
+
+    assert "IC1 leads IC2 by 20 ms" in headline(stored)
+    assert "No source is shown to lead" in headline(stored | {"leader": None})

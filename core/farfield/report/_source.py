@@ -167,7 +167,9 @@ def _headline(network: SpikeNetwork, duration_s: float) -> Callout:
         for link in network.links
         if link.source == first.name and link.direction
     ]
-    if followers and network.leader == first.name:
+    # Stored results from before leaders were tested lack the field, and had the leader first.
+    is_untested = "leader" not in network.model_fields_set
+    if followers and (is_untested or network.leader == first.name):
         lines.append(f"{first.name} leads {', '.join(followers)}.")
     elif len(network.sources) > 1 and network.leader is None:
         lines.append("No source is shown to lead the others.")
