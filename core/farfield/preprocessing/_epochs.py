@@ -46,8 +46,9 @@ def cut_epochs(data: Floats, events: Ints, offsets: Ints, axis: int = -1) -> Flo
     -------
     array, shape (..., n_events, n_offsets, ...)
     """
-    leading = (slice(None),) * (axis % data.ndim)
-    return data[(*leading, epoch_indices(events, offsets, data.shape[axis]))]
+    index: list[slice | Ints] = [slice(None)] * data.ndim
+    index[axis] = epoch_indices(events, offsets, data.shape[axis])
+    return data[tuple(index)]
 
 
 def events_with_room(events: Ints, offsets: Ints, timeline: Timeline) -> Ints:
