@@ -7,11 +7,13 @@ import numpy as np
 from farfield._types import Bools, Floats, Ints
 from farfield.connectivity._r2 import r2_by_lag
 from farfield.connectivity._windows import Windows, slide
+from farfield.preprocessing._epochs import cut_epochs
 from farfield.preprocessing._timeline import Timeline
 from farfield.stats._lfdr import lfdr_threshold
 
 LEVEL = 0.05
 _SHIFTS = 199
+"""With the unshifted data these make 200, so p-values are multiples of 0.005."""
 _SPIKE_S = 0.1
 
 
@@ -35,10 +37,24 @@ class Agreement:
 def agreement(
     ours: Floats, theirs: Floats, samples: Ints, least_shift: int, *, either_sign: bool
 ) -> Agreement:
-    """Pearson's correlation over `samples`, and each of our courses' best match.
+    """Find the best match of each of our time courses among theirs, by Pearson's correlation.
 
     Samples are not independent, and the best of many is chosen. The p-value therefore compares
     that best with the best after our course is shifted in time, wrapping round.
+
+    Parameters
+    ----------
+    ours, theirs : array, shape (courses, samples)
+    samples : array of int
+        The samples over which to correlate.
+    least_shift : int
+        The shortest shift of the null, in samples.
+    either_sign : bool
+        Whether a negative correlation matches too, as for sources of arbitrary polarity.
+
+    Returns
+    -------
+    Agreement
     """
     n, reference = ours.shape[1], _unit(theirs[:, samples]).T
 
@@ -56,7 +72,10 @@ def agreement(
 
 
 def _threshold(correlation: Floats) -> float:
-    """The normal null is fitted to Fisher's z, where it stands for a beta null on R²."""
+    """Find the |R| at which the local FDR falls to `LEVEL`.
+
+    The normal null is fitted to Fisher's z, where it stands for a beta null on R².
+    """
     if not correlation.size:
         return np.inf
     z = lfdr_threshold(np.arctanh(np.clip(correlation, -0.9999, 0.9999)), LEVEL)
@@ -72,7 +91,7 @@ def _unit(courses: Floats) -> Floats:
 
 
 def epoch_samples(spikes: Ints, half: int) -> Ints:
-    """The samples within `half` of a spike, each once."""
+    """List the samples within `half` of a spike, each once."""
     return np.unique(spikes[:, None] + np.arange(-half, half))
 
 
@@ -97,10 +116,10 @@ def spike_snr_db(courses: Floats, timeline: Timeline, spikes: Ints) -> Floats:
     half = max(round(_SPIKE_S * timeline.sfreq_hz), 1)
     offsets = np.arange(-2 * half, 2 * half)
     inner = (offsets >= -half) & (offsets < half)
-    around = timeline.with_room(spikes, 2 * half, 2 * half)[:, None] + offsets
+    spikes = timeline.with_room(spikes, 2 * half, 2 * half)
     snr_db = np.full(len(courses), np.nan)
     for row, course in enumerate(courses):
-        epochs = course[around].astype(float)
+        epochs = cut_epochs(course, spikes, offsets).astype(float)
         spike, background = epochs[:, inner].var(axis=1), epochs[:, ~inner].var(axis=1)
         if (usable := (spike > 0) & (background > 0)).any():
             snr_db[row] = np.mean(10 * np.log10(spike[usable] / background[usable]))

@@ -9,12 +9,18 @@ from farfield._errors import InputError
 from farfield._types import Floats, Ints
 
 MAX_DRIFT = 1e-3
+"""The largest difference in rate between two clocks that is considered: 1,000 ppm."""
 _USUAL_DRIFT = 1e-4
+"""The SD of the prior toward which a fitted drift is shrunk."""
 _ANCHORS = 40
 _NEIGHBOURS = 8
 _CANDIDATES = 60
+"""The search takes `_ANCHORS` triggers, lets `_NEIGHBOURS` on each side vote for each one's
+partner, and grows this many of the best pairs into fits."""
 _RIVAL = 0.7
+"""Another pairing with this share of the best one's matches makes the clocks ambiguous."""
 _CHANCE = 1e-3
+"""A fit is refused if unrelated triggers would give one as good more often than this."""
 _MEND = "Give offset_s: the time in the SEEG at which the sources' recording starts."
 
 
@@ -44,6 +50,23 @@ def align_triggers(first_s: Floats, second_s: Floats, tolerance_s: float) -> Tri
     """Pair triggers by their intervals, since two systems seldom give them the same codes.
 
     Either recording may miss triggers, hold others, or cover only part of the other.
+
+    Parameters
+    ----------
+    first_s, second_s : array, shape (triggers,)
+        Each recording's triggers, in seconds on its own clock.
+    tolerance_s : float
+        How far apart the two records of one trigger may lie once the clocks are aligned.
+
+    Returns
+    -------
+    TriggerFit
+        The line from the first clock to the second, and the triggers behind it.
+
+    Raises
+    ------
+    InputError
+        If the triggers do not pair, or pair in more than one way.
     """
     first_s, second_s = _distinct(first_s, tolerance_s), _distinct(second_s, tolerance_s)
     counts = f"{len(first_s)} in the sources' recording and {len(second_s)} in the SEEG"
@@ -76,13 +99,13 @@ def align_triggers(first_s: Floats, second_s: Floats, tolerance_s: float) -> Tri
 
 
 def _distinct(times_s: Floats, tolerance_s: float) -> Floats:
-    """One trigger can be both a pulse and an annotation."""
+    """Drop repeated times: one trigger can be both a pulse and an annotation."""
     ordered = np.sort(times_s)
     return ordered[np.diff(ordered, prepend=-np.inf) > 2 * tolerance_s]
 
 
 def _may_be_chance(fit: TriggerFit, first: Floats, second: Floats, tolerance: float) -> bool:
-    """Too few of the triggers in the shared time pair, or unrelated trains could pair as many.
+    """Tell whether too few of the shared time's triggers pair, or chance could pair as many.
 
     Any two triggers fix an offset, and the drift lets one more pair loosely.
     """
@@ -101,7 +124,7 @@ def _nearest(ordered: Floats, times: Floats) -> Ints:
 
 
 def _seeds(first: Floats, second: Floats, tolerance: float) -> list[tuple[float, float]]:
-    """Pairs of triggers whose neighbours pair too. Anchors come from the shorter train."""
+    """Find pairs of triggers whose neighbours pair too. Anchors come from the shorter train."""
     if len(first) > len(second):
         return [(a, b) for b, a in _seeds(second, first, tolerance)]
     anchors = np.unique(np.linspace(0, len(first) - 1, _ANCHORS).astype(int))
@@ -138,7 +161,7 @@ def _grow(
 
 
 def _line(a: Floats, b: Floats, noise: float) -> Clock:
-    """Least squares, shrunk so that a short run of triggers invents no drift."""
+    """Fit a clock by least squares, shrunk so that a short run of triggers invents no drift."""
     x, y = a - a.mean(), b - a
     drift = np.clip(x @ y / (x @ x + (noise / _USUAL_DRIFT) ** 2), -MAX_DRIFT, MAX_DRIFT)
     return Clock(float(y.mean() - drift * a.mean()), float(drift))

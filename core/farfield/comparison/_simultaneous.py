@@ -71,7 +71,7 @@ def align_recordings(origin: Origin, seeg: Recording) -> tuple[Alignment, list[s
 def outside_grey(
     recording: Recording, contacts: Contacts, anatomy: Anatomy | None
 ) -> tuple[list[str], list[str]]:
-    """The channels with a contact over 1 mm from grey matter, and warnings."""
+    """List the channels with a contact over 1 mm from grey matter, and any warnings."""
     if anatomy is None or anatomy.brain is None or not anatomy.brain.grey:
         return [], ["No segmentation marks the grey matter, so white-matter contacts are kept."]
     try:

@@ -7,10 +7,12 @@ import numpy as np
 from farfield._errors import InputError, LimitError
 from farfield._types import Floats, Ints
 from farfield.evoked._events import FEWEST_TRIALS
+from farfield.preprocessing._epochs import cut_epochs
 from farfield.preprocessing._timeline import Timeline
 
 _WINDOW_S = (-0.2, 0.8)
 _SHORTEST_S = 0.1
+"""The default window shrinks no further, however fast the events come."""
 _FEWEST_SAMPLES = 8
 _MOST_TRIALS = 20_000
 
@@ -28,15 +30,18 @@ class Trials:
         return self.offsets / self.sfreq_hz
 
     def cut(self, data: Floats) -> Floats:
-        """(..., trials, times) of (..., samples)."""
-        return data[..., self.samples[:, None] + self.offsets]
+        """Cut (..., samples) into (..., trials, times)."""
+        return cut_epochs(data, self.samples, self.offsets)
 
     def mean(self, data: Floats) -> Floats:
-        """(signals, times) of (signals, samples)."""
+        """Average the trials of (signals, samples) into (signals, times)."""
         return self.pooled(data, 1)[0]
 
     def pooled(self, data: Floats, most: int) -> Floats:
-        """(blocks, signals, times): consecutive trials in at most `most` blocks of one mean."""
+        """Sum consecutive trials into at most `most` blocks, as (blocks, signals, times).
+
+        The blocks are scaled so that their mean is the mean of the trials.
+        """
         parts = np.array_split(self.samples, min(most, len(self.samples)))
         blocks = np.zeros((len(parts), len(data), len(self.offsets)), np.float32)
         for block, part in zip(blocks, parts, strict=True):
@@ -46,7 +51,7 @@ class Trials:
 
 
 def default_window(onsets_s: Floats) -> tuple[float, float]:
-    """From -0.2 to 0.8 s, shrunk to the usual interval between events."""
+    """Choose -0.2 to 0.8 s, shrunk to the median interval between events if that is shorter."""
     share = float(np.clip(np.median(np.diff(onsets_s)) / np.ptp(_WINDOW_S), _SHORTEST_S, 1))
     return _WINDOW_S[0] * share**2, share + _WINDOW_S[0] * share**2
 
@@ -54,7 +59,21 @@ def default_window(onsets_s: Floats) -> tuple[float, float]:
 def make_trials(
     onsets_s: Floats, timeline: Timeline, window_s: tuple[float, float] | None = None
 ) -> Trials:
-    """The trials whose whole window lies within one piece of the timeline."""
+    """Keep the events whose whole window lies within one gap-free piece of the data.
+
+    Parameters
+    ----------
+    onsets_s : array, shape (events,)
+        Seconds from the recording's first sample.
+    timeline : Timeline
+        The samples that were loaded.
+    window_s : (float, float), optional
+        The start and end of a trial, from its event. By default, `default_window`.
+
+    Returns
+    -------
+    Trials
+    """
     start_s, stop_s = window_s or default_window(onsets_s)
     offsets = np.arange(round(start_s * timeline.sfreq_hz), round(stop_s * timeline.sfreq_hz))
     if len(offsets) < _FEWEST_SAMPLES:

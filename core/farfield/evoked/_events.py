@@ -1,4 +1,4 @@
-"""Which events make trials. A label is free text that may name the patient: no message holds it."""
+"""Choose the events that make trials. No message holds a label, which may name the patient."""
 
 import re
 from collections import Counter
@@ -27,7 +27,7 @@ def _plain(label: str) -> str:
 
 
 def choose_onsets(events: Sequence[Event], labels: Sequence[str] | None) -> Onsets:
-    """The events with these labels. By default, those with the commonest label."""
+    """Take the onsets of the events with these labels, or by default with the commonest label."""
     chosen = _commonest(events) if labels is None else _labelled(events, labels)
     times_s = np.unique([event.onset_s for event in chosen])
     if len(times_s) < FEWEST_TRIALS:
@@ -56,7 +56,7 @@ def _labelled(events: Sequence[Event], labels: Sequence[str]) -> list[Event]:
 
 
 def _commonest(events: Sequence[Event]) -> list[Event]:
-    """Labels that are each too rare, such as `tone 1` and `tone 2`, lose their numbers."""
+    """Take the events of the commonest label. If too few, `tone 1` and `tone 2` count as one."""
     usable = [event for event in events if not _NO_STIMULUS.match(_plain(event.label))]
     chosen: list[Event] = []
     for ignored in ("^$", r"[\d\W]"):

@@ -11,10 +11,11 @@ _SHARP = 0.35
 
 
 def locality(potentials: Floats, contacts: Contacts) -> Locality | None:
-    """A local map peaks at one contact and falls abruptly at the next (López-Madrona 2023).
+    """Tell a source beside a contact from a remote one, by its map (López-Madrona 2023).
 
-    The measure is how far the peak and its two neighbours depart from a line, over the peak's
-    height. It is `None` where the peak's shaft has fewer than three contacts.
+    A local map peaks at one contact and falls abruptly at the next. The measure is how far the
+    peak and its two neighbours depart from a line, over the peak's height. It is `None` where the
+    peak's shaft has fewer than three contacts.
     """
     values = potentials - np.median(potentials)
     peak = int(np.abs(values).argmax())

@@ -20,9 +20,15 @@ from farfield.separation._whitening import Whitening, moments
 
 _MOST_RESPONSES = 5
 _MOST_PULSES_EACH = 10
+_LEAST_NEW_NORM = 0.05
+"""A unit pulse with less than this outside the basis adds nothing new to it."""
+_STOP_SCORE, _STOP_SCORE_EACH = 10, 3
+"""The pursuit stops below this sum of squared t-values, raised for each pattern in the sum."""
 _NEARBY_S = 0.04
 _LEAST_LEAK = 0.2
+"""Another response may leak into a map by its size within `_NEARBY_S`, and by at least this."""
 _BACKGROUND_SAMPLES = 2**17
+"""Bounds the time spent on each response's noise covariance."""
 
 
 @dataclass(frozen=True)
@@ -38,22 +44,22 @@ class Locked:
 
 
 def _principal(mean: Floats, basis: Floats, count: int) -> tuple[Floats, Floats]:
-    """(terms, count) and (count, dimensions) of the mean, within the span of `basis`."""
+    """Take the mean's SVD within the span of `basis`: (terms, count) and (count, dimensions)."""
     courses, _, patterns = np.linalg.svd(basis.T @ mean, full_matrices=False)
     return basis @ courses[:, :count], patterns[:count]
 
 
-def _grown(white: Floats, pulses: Pulses, basis: Floats, count: int) -> Floats:
+def _extend_basis(white: Floats, pulses: Pulses, basis: Floats, count: int) -> Floats:
     """Add the pulses that the known patterns hold: matching pursuit (Mallat and Zhang 1993)."""
     mean = white.mean(axis=0)
     for _ in range(_MOST_PULSES_EACH):
         rest = pulses.shapes - pulses.shapes @ basis @ basis.T
-        rest = rest[np.linalg.norm(rest, axis=1) > 0.05]
+        rest = rest[np.linalg.norm(rest, axis=1) > _LEAST_NEW_NORM]
         if not len(rest):
             break
         sizes = rest @ (white @ _principal(mean, basis, count)[1].T)
         scores = np.sum(len(white) * sizes.mean(axis=0) ** 2 / sizes.var(axis=0, ddof=1), axis=1)
-        if scores.max() < 10 + 3 * count:
+        if scores.max() < _STOP_SCORE + _STOP_SCORE_EACH * count:
             break
         basis = orth(np.c_[basis, rest[scores.argmax()]])
     return basis
@@ -81,13 +87,13 @@ def _search(
         if basis.shape[1] <= len(found):
             break
         found.append((float(test.p_values.min()), float(test.observed.max() / test.null.max())))
-        basis = _grown(white, pulses, basis, len(found))
+        basis = _extend_basis(white, pulses, basis, len(found))
         others = null_space(_principal(mean, basis, len(found))[1])
     return basis, found
 
 
 def _background(rest: Floats, weights: Floats) -> Floats:
-    """The covariance of what these weights over time let through of whitened background."""
+    """Estimate the covariance of whitened background after these weights over time."""
     head = rest[:, :_BACKGROUND_SAMPLES]
     passed = signal.oaconvolve(head, weights[None, ::-1].astype(np.float32), "valid", axes=1)
     lagged = signal.correlate(passed[0], passed[0])[passed.shape[1] - 1 :][: len(weights)]
@@ -98,9 +104,25 @@ def _background(rest: Floats, weights: Floats) -> Floats:
 def find_locked(
     data: Floats, whitening: Whitening, trials: Trials, alpha: float, seed: int = 0
 ) -> list[Locked]:
-    """The responses in (channels, samples). Noise alone gives any with a chance of `alpha`.
+    """Find the sources that are phase-locked to the events, and measure their maps.
 
     Each response is the map at one peak of the mean, so sources that peak together come as one.
+
+    Parameters
+    ----------
+    data : array, shape (channels, samples)
+    whitening : Whitening
+        Of `data`, across channels.
+    trials : Trials
+    alpha : float
+        The chance that noise alone gives any response, by a sign-flip test.
+    seed : int
+        Of the random signs.
+
+    Returns
+    -------
+    list of Locked
+        At most five, with maps in the unit of `data`.
     """
     continuous = np.ascontiguousarray(whitening.apply(data).T)
     blocks = trials.pooled(continuous, MOST_FLIPPED)

@@ -12,6 +12,7 @@ from farfield.separation._infomax import infomax
 from farfield.separation._whitening import moments, whitening_of
 
 _MOST_SAMPLES = 1_000_000
+"""A longer recording is thinned evenly for the fit."""
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class Unmixed:
 
 
 def _completed(known: Floats) -> Floats | None:
-    """A square unmixing of white data: the known filters, and new ones uncorrelated with them."""
+    """Complete known filters of white data to a square unmixing, with uncorrelated new ones."""
     new = null_space(known, rcond=1e-3).T * np.median(np.linalg.norm(known, axis=1))
     return np.vstack([known, new]) if len(known) + len(new) == known.shape[1] else None
 
@@ -34,7 +35,11 @@ def nested_icas(
     solver: Solver,
     pieces: Sequence[slice] | None = None,
 ) -> Iterator[Unmixed]:
-    """Each of `sets` holds the rows of the one before, so no fit learns from channels it lacks."""
+    """Run ICA on each of `sets`, which are rows of `data` (channels, samples).
+
+    Each set must hold the rows of the one before, so no fit learns from channels that it lacks.
+    `rounding` is the covariance of the file's quantization, which bounds the rank.
+    """
     filters = np.empty((0, len(data)))
     used = np.unique(np.concatenate(sets))
     mean, covariance = np.zeros(len(data)), np.zeros((len(data), len(data)))

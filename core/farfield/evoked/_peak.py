@@ -17,7 +17,7 @@ class Peak:
 
 
 def without_mean(data: Floats, trials: Trials) -> Floats:
-    """The background: a copy of (signals, samples) less the trials' mean at every event."""
+    """Subtract the trials' mean at every event from a copy of (signals, samples)."""
     rest, mean = data.copy(), trials.mean(data)
     for first in trials.samples + trials.offsets[0]:
         rest[:, first : first + len(trials.offsets)] -= mean
@@ -25,9 +25,9 @@ def without_mean(data: Floats, trials: Trials) -> Floats:
 
 
 def evoked_peak(data: Floats, trials: Trials, scales: Floats | None = None) -> Peak:
-    """The peak is where the mean's size, averaged over channels, is largest.
+    """Measure the map where the mean's size, averaged over channels, is largest.
 
-    `scales` brings channels of different units to a common size.
+    `data` is (channels, samples). `scales` brings channels of different units to a common size.
     """
     offset, covariance = moments(without_mean(data, trials))
     blocks = trials.pooled(data, MOST_BLOCKS) - offset[:, None]

@@ -10,9 +10,12 @@ from farfield.evoked._epochs import Trials
 from farfield.stats._flips import FlipTest, flip_test
 
 _WIDTHS_S = (0.003, 0.006, 0.01, 0.016, 0.026, 0.042, 0.068)
+"""The pulses' SD. Each is 1.6 to 2 times the one before."""
 _MOST_PER_WIDTH = 200
 _HIGHEST_HZ = 120.0
+"""The cosine basis of a trial ends here."""
 _FAINTEST_POWER = 1e-3
+"""A floor under the spectrum, as a share of its peak, which bounds the whitener's gain."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,7 @@ def make_pulses(blocks: Floats, trials: Trials) -> Pulses:
 
 
 def shrunk(covariance: Floats, count: float) -> Floats:
-    """Draw a covariance of whitened signals, learnt from `count` values, towards a sphere."""
+    """Shrink a covariance of whitened signals, learnt from `count` values, toward the identity."""
     size = len(covariance)
     share = size / (size + count)
     return (1 - share) * covariance + share * np.trace(covariance) / size * np.eye(size)
@@ -65,7 +68,7 @@ def _sphered(sizes: Floats) -> Floats:
 
 
 def pulse_test(sizes: Floats, widths: Ints, alpha: float, rng: np.random.Generator) -> FlipTest:
-    """The energy of each pulse's mean map, in SD above what random signs give.
+    """Test the energy of each pulse's mean map against random signs of the blocks.
 
     `sizes` is (pulses, blocks, dimensions). Nothing here depends on the blocks' signs but the mean,
     so the test is exact.

@@ -22,7 +22,7 @@ class Rule:
     shortest_s: float
 
     def spans(self, t_values: Floats, trials: Trials) -> list[Span]:
-        """Each long enough run of one sign, from its first sample to the end of its last."""
+        """Find each long enough run of one sign, from its first sample to the end of its last."""
         side = np.sign(t_values) * (np.abs(t_values) > self.threshold)
         edges = np.flatnonzero(np.diff(side, prepend=0, append=0))
         times_s = (edges + trials.offsets[0]) / trials.sfreq_hz
@@ -34,7 +34,7 @@ class Rule:
 
 
 def t_values(data: Floats, trials: Trials) -> Floats:
-    """(signals, times): Student's t of the trials' mean against zero."""
+    """Compute Student's t of the trials' mean against zero, as (signals, times)."""
 
     def of(course: Floats) -> Floats:
         cut = trials.cut(course).astype(float)
@@ -45,12 +45,12 @@ def t_values(data: Floats, trials: Trials) -> Floats:
 
 
 def make_rule(t: Floats, lfdr: float, shortest_s: float) -> Rule:
-    """The threshold comes from all signals and times together."""
+    """Set the threshold at a local FDR of `lfdr`, from all signals and times together."""
     return Rule(lfdr_threshold(t, lfdr), shortest_s)
 
 
 def flip_p_values(data: Floats, trials: Trials, shortest_s: float, seed: int) -> Floats:
-    """(signals,): family-wise p of the largest t of a mean over `shortest_s`."""
+    """Test each signal's largest t of a mean over `shortest_s`, for family-wise p-values."""
     blocks = trials.pooled(data, MOST_FLIPPED)
     width = int(np.clip(round(shortest_s * trials.sfreq_hz), 1, blocks.shape[2]))
     windows = np.lib.stride_tricks.sliding_window_view(blocks, width, axis=2)

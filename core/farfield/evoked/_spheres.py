@@ -10,6 +10,8 @@ from farfield._types import Floats, Ints
 Sphere = Literal["growing", "shrinking"]
 
 FEWEST_CHANNELS = 2
+_FIXED_COST = 100
+"""What an ICA is taken to cost whatever its size, beside the square of its channels."""
 
 
 @dataclass(frozen=True)
@@ -20,7 +22,7 @@ class Subset:
 
 
 def subsets(distances: Floats, sphere: Sphere, count: int | None) -> list[Subset]:
-    """The channels inside a growing sphere, or those that it leaves outside, by rising radius.
+    """List the channels inside a growing sphere, or those left outside, by rising radius.
 
     The sets differ by one channel each, or there are `count` of them, evenly spread.
     """
@@ -34,14 +36,14 @@ def subsets(distances: Floats, sphere: Sphere, count: int | None) -> list[Subset
 
 
 def share_of(sets: list[Subset], part: int, n_parts: int) -> list[Subset]:
-    """One of `n_parts` runs of neighbouring sets, each run of about the same cost in ICA."""
-    costs = np.array([len(one.rows) ** 2 + 100 for one in sets])
+    """Take one of `n_parts` runs of neighbouring sets, each of about the same cost in ICA."""
+    costs = np.array([len(one.rows) ** 2 + _FIXED_COST for one in sets])
     parts = (np.cumsum(costs) - costs / 2) * n_parts // costs.sum()
     return [one for one, own in zip(sets, parts, strict=True) if own == part]
 
 
 def correlations(courses: Floats, reference: Floats) -> Floats:
-    """(courses,): the size of Pearson's coefficient at zero lag. ICA leaves the sign open."""
+    """Correlate each of `courses` with `reference`. It is |R|, for ICA leaves the sign open."""
     centred = (reference - reference.mean()).astype(courses.dtype)
     centred /= np.abs(centred).max() or 1
     spreads = np.array([row.std() for row in courses]) * centred.std() * len(centred)

@@ -8,6 +8,7 @@ import numpy as np
 
 from farfield._types import Floats, Ints
 from farfield.comparison._shared import Shared
+from farfield.preprocessing._epochs import cut_epochs
 from farfield.report._figure import INK, PALETTE, box, canvas, data_uri, short
 from farfield.report._link_courses import courses_image
 from farfield.report._page import (
@@ -135,7 +136,7 @@ def _mean_spikes(result: ComparisonResult, drawn: Drawn) -> Image:
             i, j = drawn.names.index(one.name), result.channels.index(one.channel)
             pair = shared.sources[i] * np.sign(drawn.correlation[i, j]), shared.channels[j]
             for course, colour in zip(pair, PALETTE, strict=False):
-                mean = course[drawn.spikes[:, None] + offsets].mean(axis=0)
+                mean = cut_epochs(course, drawn.spikes, offsets).mean(axis=0)
                 scaled = mean / (course.std(dtype=float) or 1)
                 axes.plot(offsets * 1e3 / shared.timeline.sfreq_hz, scaled, c=colour, lw=1)
             title = f"{short(one.name)} and {short(one.channel)}"

@@ -7,10 +7,17 @@ from scipy import signal
 
 from farfield._types import Floats, Ints
 from farfield.detection._janca import detect_spikes
+from farfield.preprocessing._epochs import (
+    align_to_peaks,
+    centred_offsets,
+    cut_epochs,
+    prevailing_polarity,
+)
 from farfield.preprocessing._timeline import Timeline
 from farfield.scalp._paper import epoch_offsets, stands_out
 
 _NEAR_S = 0.04
+"""How far a spike's peak is sought from the detector's mark."""
 _SPREAD_S = 0.1
 
 
@@ -26,18 +33,17 @@ class Spread:
 
 
 def spike_peaks(course: Floats, timeline: Timeline) -> Ints:
-    """Janca's spikes, each moved to its peak of the usual polarity, so that they add up."""
+    """Detect spikes (Janca 2015), each at its peak of the usual polarity, so that they add up."""
     reach = round(_NEAR_S * timeline.sfreq_hz)
     marks = timeline.with_room(detect_spikes(course, timeline), reach, reach)
     if not len(marks):
         return marks
-    near = course[marks[:, None] + np.arange(-reach, reach + 1)]
-    polarity = 1 if np.median(near.max(axis=1) + near.min(axis=1)) > 0 else -1
-    return marks - reach + (polarity * near).argmax(axis=1)
+    polarity = prevailing_polarity(cut_epochs(course, marks, centred_offsets(reach)))
+    return align_to_peaks(polarity * course, marks, reach)
 
 
 def measure_spread(epochs: Floats, sfreq_hz: float) -> Spread:
-    """`epochs` is (channels, spikes, times)."""
+    """Measure the spikes' size and latency on each channel of (channels, spikes, times)."""
     epochs, times_s = signal.detrend(epochs), epoch_offsets(sfreq_hz) / sfreq_hz
     near = np.abs(times_s) <= _SPREAD_S
     size = np.abs(epochs.mean(axis=1)[:, near])

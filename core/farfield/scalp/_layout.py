@@ -17,6 +17,7 @@ _CENTRE = np.array([0.0, -0.018, 0.005])
 """Of the template head's scalp."""
 _EARS = ("A", "M")
 _MOST_ON_OTHER_SIDE = 0.7
+"""A map is bilateral if a temporal electrode opposite its peak has over this share of it."""
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Layout:
         return np.isfinite(self.directions[:, 0])
 
     def peak(self, values: Floats) -> str:
-        """The electrode that a map weighs most, which is its label in Ternisien 2023."""
+        """Name the electrode that a map weighs most, which is its label in Ternisien 2023."""
         return self.names[int(np.abs(values).argmax())]
 
     def is_basal_temporal(self, values: Floats) -> bool:
@@ -73,14 +74,17 @@ def _direction(sites: Sequence[Site]) -> Floats:
 
 
 def flattened(directions: Floats) -> Floats:
-    """Seen from above, with the ring through Fpz, T7 and Oz at a radius of about 1."""
+    """Project directions as seen from above, with Fpz, T7 and Oz at a radius of about 1."""
     radius = np.arccos(directions[:, 2]) / (np.pi / 2)
     azimuth = np.arctan2(directions[:, 1], directions[:, 0])
     return radius[:, None] * np.c_[np.cos(azimuth), np.sin(azimuth)]
 
 
 def make_layout(names: Sequence[str]) -> Layout:
-    """A bipolar channel lies between its electrodes. An ear is a reference, not one of a pair."""
+    """Place channels by their standard names.
+
+    A bipolar channel lies between its electrodes. An ear is a reference, not one of a pair.
+    """
     pairs = [
         [one.plus] if not one.minus or one.minus.folded.shaft in _EARS else [one.plus, one.minus]
         for one in parse_channels(names)

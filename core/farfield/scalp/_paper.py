@@ -17,9 +17,13 @@ from farfield.stats._walsh import is_outlier, walsh_level
 
 BAND_HZ = (1.5, 30.0)
 REJECT_V = 150e-6
+"""An epoch that strays further from its mean is left out."""
 STEP = 10
+"""Each trial averages this many more epochs than the one before."""
 EXPERT_EPOCHS = 100
+"""Under expert control, only trials of this many epochs decide."""
 LATEST_S = 10 / 512
+"""How far from the trigger a valid peak may lie: 10 samples at the paper's rate."""
 _ARTEFACT_S = 0.25
 _ONE_EVENT_S = 0.08
 _MOST_COMPONENTS = 25
@@ -42,7 +46,7 @@ class Candidate:
 
 
 def epoch_offsets(sfreq_hz: float) -> Ints:
-    """One second, centred on the trigger."""
+    """Make the offsets of one second, centred on the trigger."""
     half = round(sfreq_hz / 2)
     return np.arange(-half, half)
 
@@ -52,7 +56,7 @@ def _outer_half(count: int) -> Bools:
 
 
 def walsh_alpha(sfreq_hz: float) -> float:
-    """The level of Walsh's test that epochs at this rate allow."""
+    """Give the level of Walsh's test that epochs at this rate allow."""
     level = walsh_level(int(_outer_half(len(epoch_offsets(sfreq_hz))).sum()) + 1)
     if level is None:
         raise InputError(
@@ -71,7 +75,10 @@ def stands_out(epochs: Floats, sfreq_hz: float) -> Bools:
 
 
 def peak_latency(course: Floats, sfreq_hz: float) -> float | None:
-    """Of maximum and minimum beyond 2 SD: the earlier if within 80 ms, and else the larger."""
+    """Time a component's peak, in seconds from the trigger, if it has one beyond 2 SD.
+
+    Of a maximum and a minimum, the earlier counts if they lie within 80 ms, and else the larger.
+    """
     size = np.abs(course - course.mean())
     peaks = [int(k) for k in (course.argmax(), course.argmin()) if size[k] > 2 * course.std()]
     if not peaks:
@@ -82,6 +89,7 @@ def peak_latency(course: Floats, sfreq_hz: float) -> float | None:
 
 
 def judge(course: Floats, values: Floats, sfreq_hz: float, layout: Layout) -> Candidate:
+    """Validate a component by its peak's latency, Walsh's test and its map, in that order."""
     latency_s = peak_latency(course, sfreq_hz)
     failed: dict[Cause, bool] = {"no_peak": latency_s is None}
     failed |= {cause: abs(latency_s or 0) > limit for cause, limit in _LATE.items()}
@@ -94,19 +102,19 @@ def judge(course: Floats, values: Floats, sfreq_hz: float, layout: Layout) -> Ca
 
 
 def extract(average: Floats, sfreq_hz: float, layout: Layout, solver: Solver) -> list[Candidate]:
-    """The three components of highest kurtosis in (channels, times), the highest first."""
+    """Run ICA on an average (channels, times), and judge the three most kurtotic components."""
     ica = decompose(average, make_whitening(average, _MOST_COMPONENTS), solver)
     rows = np.argsort(-kurtosis(ica.courses, axis=1))[:3]
     return [judge(ica.courses[k], ica.mixing[:, k], sfreq_hz, layout) for k in rows]
 
 
 def under_expert_control(candidates: list[Candidate]) -> list[Candidate]:
-    """An IC1 that peaks past 250 ms is an artefact, and the others move up."""
+    """Drop an IC1 that peaks past 250 ms, as an artefact, so that the others move up."""
     is_artefact = candidates[0].cause == "latency_over_250_ms" and len(candidates) > 1
     return candidates[1:] if is_artefact else candidates
 
 
 def agreed_electrode(labels: Sequence[str | None]) -> str | None:
-    """The commonest label, if at least half of the trials have one. `None` is a failed trial."""
+    """Give the commonest label, if half of the trials have one. `None` is a failed trial."""
     counts = Counter(label for label in labels if label is not None)
     return counts.most_common(1)[0][0] if counts and 2 * counts.total() >= len(labels) else None

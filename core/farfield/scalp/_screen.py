@@ -11,6 +11,7 @@ from scipy import fft, stats
 
 from farfield._errors import InputError
 from farfield._types import Bools, Floats, Ints
+from farfield.preprocessing._epochs import cut_epochs
 from farfield.preprocessing._timeline import Timeline
 from farfield.scalp._layout import Layout
 from farfield.scalp._paper import REJECT_V
@@ -23,9 +24,11 @@ FEWEST_SEGMENTS = 30
 LEVEL = 0.05
 """The share of Gaussian segments that count as super-Gaussian."""
 _VISIBLE_SD = 6.0
+"""A segment with a peak beyond this many of its channel's usual SD is set aside."""
 _SURROGATES = 1000
 _MOST_COMPONENTS = 25
 _MOST_FITTED = 600
+"""ICA is fitted on at most this many segments, spread evenly."""
 
 
 @dataclass(frozen=True)
@@ -47,9 +50,9 @@ def segment_starts(timeline: Timeline) -> Ints:
 
 
 def cut_segments(data: Floats, timeline: Timeline) -> Floats:
-    """(channels, segments, times)."""
+    """Cut (channels, samples) into (channels, segments, times), none across a gap."""
     length = round(SEGMENT_S * timeline.sfreq_hz)
-    return data[:, segment_starts(timeline)[:, None] + np.arange(length)]
+    return cut_epochs(data, segment_starts(timeline), np.arange(length))
 
 
 def check_segments(count: int) -> None:
@@ -62,13 +65,13 @@ def check_segments(count: int) -> None:
 
 
 def quiet_segments(segments: Floats) -> Bools:
-    """Those of (channels, segments, times) without an artefact or a visible spike."""
+    """Mark those of (channels, segments, times) without an artefact or a visible spike."""
     peaks, usual = np.abs(segments).max(axis=2), np.median(segments.std(axis=2), axis=1)
     return np.all(peaks <= np.minimum(_VISIBLE_SD * usual, REJECT_V)[:, None], axis=0)
 
 
 def _gaussian_limit(segments: Floats, rng: np.random.Generator) -> float:
-    """The kurtosis that only `LEVEL` of (segments, times) pass once their phases are random."""
+    """Find the kurtosis that only `LEVEL` of (segments, times) pass with random phases."""
     spectra = fft.rfft(segments[rng.integers(len(segments), size=_SURROGATES)])
     surrogates = fft.irfft(spectra * np.exp(2j * np.pi * rng.random(spectra.shape)))
     return float(np.quantile(stats.kurtosis(surrogates, axis=1), 1 - LEVEL))
@@ -89,7 +92,7 @@ def _pattern(segments: Floats, values: Floats, layout: Layout, rng: np.random.Ge
 def find_patterns(
     segments: Floats, layout: Layout, rounding: Floats | None, seed: int
 ) -> list[Pattern]:
-    """Every component of both halves of quiet (channels, segments, times)."""
+    """Fit ICA on each half of (channels, segments, times), and test it on the other half."""
     rng, patterns = np.random.default_rng(seed), []
     for half in (0, 1):
         fitted, tested = segments[:, half::2], segments[:, 1 - half :: 2]
@@ -102,7 +105,7 @@ def find_patterns(
 
 
 def rank_patterns(patterns: list[Pattern]) -> list[tuple[float, Pattern]]:
-    """The basal temporal ones, the likeliest first, with p-values corrected for their number."""
+    """Rank the basal temporal patterns by their Bonferroni-corrected p-values."""
     basal = [one for one in patterns if one.is_basal_temporal]
     basal.sort(key=lambda one: max(one.p_peaked, one.p_polarity))
     return [(min(1, len(basal) * max(one.p_peaked, one.p_polarity)), one) for one in basal]

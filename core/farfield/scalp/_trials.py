@@ -21,7 +21,7 @@ class IcaTrial:
 
 
 def orders(kept: Ints, amplitudes: Floats) -> dict[Order, Ints]:
-    """The triggers `kept` by time and, where their amplitudes are known, the largest first."""
+    """Order the triggers `kept` by time and, where amplitudes are known, the largest first."""
     found: dict[Order, Ints] = {"unsorted": kept}
     if len(amplitudes):
         found["sorted"] = kept[np.argsort(-amplitudes[kept], kind="stable")]
@@ -29,7 +29,7 @@ def orders(kept: Ints, amplitudes: Floats) -> dict[Order, Ints]:
 
 
 def epoch_counts(count: int, most: int) -> list[int]:
-    """Steps of 10 epochs, or of a multiple of 10 that gives at most `most` of them."""
+    """Count up in steps of 10 epochs, or of a multiple of 10 that gives at most `most` steps."""
     steps = count // _paper.STEP
     return [_paper.STEP * k for k in range(steps, 0, -max(1, -(-steps // most)))][::-1]
 
@@ -37,6 +37,7 @@ def epoch_counts(count: int, most: int) -> list[int]:
 def matched_trial(
     detector: Detector, samples: Ints, order: Order, layout: Layout, alpha: float, seed: int
 ) -> tuple[Trial, Detection]:
+    """Test one set of triggers with the matched filters."""
     found = detect(detector, samples, np.random.default_rng(seed))
     trial = Trial(
         method="matched_filter",
@@ -50,7 +51,7 @@ def matched_trial(
 
 
 def running_means(signals: Signals, samples: Ints, counts: Sequence[int]) -> Iterator[Floats]:
-    """(channels, times): the mean of the first epochs, for each count."""
+    """Yield the mean (channels, times) of the first epochs, for each count."""
     offsets = _paper.epoch_offsets(signals.timeline.sfreq_hz)
     total = np.zeros((len(signals.data), len(offsets)))
     for done, count in zip([0, *counts], counts, strict=False):
@@ -79,6 +80,7 @@ def ica_trials(
     expert_control: bool,
     progress: Progress,
 ) -> list[IcaTrial]:
+    """Run the paper's ICA and validation for every order, count of epochs and method."""
     trials: list[IcaTrial] = []
     for order, own in samples.items():
         for count, average in zip(counts, running_means(signals, own, counts), strict=True):

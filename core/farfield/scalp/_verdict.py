@@ -58,6 +58,7 @@ class Tested:
         return cls(DeepSource.model_validate(fields), arrays)
 
     def candidates(self) -> list[Candidate]:
+        """List what a user may accept: the tested source, then other components or patterns."""
         result, arrays = self.result, self.arrays
         if result.screening:
             return _patterns(result.screening, result.detected)
@@ -69,7 +70,7 @@ class Tested:
         return [source, *(_component(*part, values, course) for part, values, course in stored)]
 
     def verdict(self, names: Sequence[str] | None) -> DeepSource:
-        """The test's own, unless `names` leave out what it detected or hold what it did not."""
+        """Give the test's verdict, or the user's where `names` disagree with it."""
         if names is None:
             return self.result
         known = {one.name: one for one in self.candidates()}

@@ -23,7 +23,7 @@ def real_samples(
     duration_s: float,
     channels: list[str] | None = None,
 ) -> Signals:
-    """The longest unbroken stretch of the first `duration_s`, above 0.5 Hz and at its own rate.
+    """Read the longest unbroken stretch of the first `duration_s`, above 0.5 Hz, at its own rate.
 
     Without the high-pass, drift would count as background and inflate the sources.
     """

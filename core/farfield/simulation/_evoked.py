@@ -29,7 +29,7 @@ class Pulse:
 
 
 def stimulus_times(duration_s: float, rng: np.random.Generator) -> Floats:
-    """One every 1.03 ± 0.2 s, as in López-Madrona 2023."""
+    """Draw one stimulus every 1.03 ± 0.2 s, as in López-Madrona 2023."""
     times_s = 0.5 + np.cumsum(rng.uniform(*_INTERVAL_S, int(duration_s / _INTERVAL_S[0])))
     return times_s[times_s < duration_s - 1.5]
 
@@ -37,7 +37,10 @@ def stimulus_times(duration_s: float, rng: np.random.Generator) -> Floats:
 def simulate_evoked(
     head: HeadModel, contacts: Floats, pulses: Sequence[Pulse], scene: Scene, seed: int
 ) -> tuple[Simulated, Floats]:
-    """The recording and the stimuli's times. `contacts` are where the electrodes truly are."""
+    """Simulate SEEG that responds to stimuli, and give the stimuli's times in seconds.
+
+    `contacts` (contacts, 3) are where the electrodes truly are, in metres.
+    """
     rng = np.random.default_rng(seed)
     data, onsets_s = background(head, contacts, scene, rng), stimulus_times(scene.duration_s, rng)
     spread, times_s = data.std(axis=1), np.arange(data.shape[1]) / scene.sfreq_hz

@@ -35,7 +35,7 @@ class _Resampled:
 
 
 def _as_analysed(truth: Truth, sources: Sources, band_hz: list[float] | None) -> _Resampled:
-    """The true time courses, through a filter of the analysis's band."""
+    """Filter the true time courses to the analysis's band, and put them on its samples."""
     courses, sfreq_hz = truth.courses.astype(float), truth.sfreq_hz
     for edge, kind in zip(band_hz or (), ("highpass", "lowpass"), strict=False):
         if 0 < edge < sfreq_hz / 2:

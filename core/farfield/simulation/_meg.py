@@ -17,13 +17,18 @@ from farfield.simulation._waveforms import spike_times
 
 _SITES = 400
 _SITE_MOMENT = 3e-9
-_DEEPEST_SITE = 0.006
+"""The SD of each background dipole, in A·m."""
+_LEAST_DEPTH = 0.006
+"""No background dipole lies nearer to the inner skull than this, in metres."""
 _BLOCK = 2**14
 # The background's resonances: frequency and half width, in Hz.
 _POLES = ((0, 3.0), (10, 7.0))
 _ZEROS = ((0, 0.0), (14, 22.0))
 _SLOWEST_HZ = 0.7
 _RHYTHM_SD = 5
+"""A normal rhythm's crest on its best sensor, in SD of the background."""
+_ARTEFACT_SD = (6, 15)
+"""Likewise for the heart, and for blinks."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +56,7 @@ class MegHead:
 
 
 def _recursion(sfreq_hz: float) -> tuple[Floats, Floats]:
-    """A filter whose power falls about as 1/f² from 3 Hz, with a shoulder in the alpha band."""
+    """Design a filter whose power falls about as 1/f² from 3 Hz, with a shoulder at alpha."""
 
     def polynomial(resonances: Sequence[tuple[float, float]]) -> Floats:
         roots = [
@@ -66,7 +71,7 @@ def _recursion(sfreq_hz: float) -> tuple[Floats, Floats]:
 
 def _sites(skull: Shell, rng: np.random.Generator) -> Floats:
     points = skull.centre + skull.radii.max() * rng.uniform(-1, 1, (12 * _SITES, 3))
-    return points[skull.depth(points) > _DEEPEST_SITE][:_SITES]
+    return points[skull.depth(points) > _LEAST_DEPTH][:_SITES]
 
 
 def _background(head: MegHead, scene: MegScene, rng: np.random.Generator) -> Floats:
@@ -116,9 +121,22 @@ def _heart_and_eyes(
 def simulate_meg(
     head: MegHead, patches: Sequence[Patch], scene: MegScene, seed: int, real: Floats | None = None
 ) -> Simulated:
-    """All patches have one moment, so that a deep or radial one is fainter.
+    """Simulate MEG of spiking patches (Coelli 2023).
 
-    `real` (sensors, samples) takes the place of the simulated background.
+    Parameters
+    ----------
+    head : MegHead
+    patches : sequence of Patch
+        All have one moment, set by `scene.snr_db`, so that a deep or radial one is fainter.
+    scene : MegScene
+    seed : int
+    real : array, shape (sensors, samples), optional
+        Takes the place of the simulated background.
+
+    Returns
+    -------
+    Simulated
+        The data in T or T/m, and each patch's time course and spike times.
     """
     rng = np.random.default_rng(seed)
     data = _background(head, scene, rng) if real is None else real.copy()
@@ -135,7 +153,7 @@ def simulate_meg(
     every = courses
     if scene.artefacts:
         extra, waves = _heart_and_eyes(head, data.shape[1], scene.sfreq_hz, rng)
-        extra *= (6, 15) / np.abs(extra / scales[:, None]).max(axis=0)
+        extra *= _ARTEFACT_SD / np.abs(extra / scales[:, None]).max(axis=0)
         maps, every = np.hstack([maps, extra]), np.vstack([courses, waves])
     for name in scene.rhythms:
         field = unit_vectors(1, rng)[0] @ head.gain(_sites(head.skull, rng)[:1])[0]

@@ -20,6 +20,7 @@ HeadChoice = Literal["realistic", "sphere"]
 
 _SPHERE_SHIFT = 0.005
 _SKULL_AND_SCALP = 0.014
+"""From the head's surface to the inner skull, in metres."""
 
 
 def _fitted_template(sensors: Sensors) -> Shell:
@@ -34,7 +35,7 @@ def _fitted_template(sensors: Sensors) -> Shell:
 
 
 def make_head(sensors: Sensors, is_gradiometer: Floats, choice: HeadChoice, seed: int) -> MegHead:
-    """A BEM of the anatomy or of the template, or a sphere 5 mm off the fitted one."""
+    """Make a BEM of the anatomy or of the template, or a sphere 5 mm off the fitted one."""
     if choice == "sphere":
         shift = _SPHERE_SHIFT * unit_vectors(1, np.random.default_rng(seed))[0]
         radii = np.full(VERTICES, sensors.head.radius - _SKULL_AND_SCALP)

@@ -12,6 +12,7 @@ from farfield.simulation._waveforms import bursts, coloured_noise, spike_train
 ELECTRODES = ("Fp1", "Fp2", "Fz", "C3", "C4", "Pz", "Oz", "FT9", "FT10", "T7", "T8", "P7", "P8")
 _CENTRE = np.array([0.0, 0.015, 0.04])
 _MESIAL = np.array([-0.03, 0.012, -0.035])
+"""The left mesial source, in metres from the sphere's centre."""
 _BACKGROUND_V = 20e-6
 _N_CORTICAL, _N_MESIAL = 300, 20
 
@@ -28,7 +29,7 @@ class Spiking:
 
 @cache
 def _gains(names: tuple[str, ...]) -> Floats:
-    """(electrodes, dipoles, 3), against the mean: cortical dipoles, then left mesial ones."""
+    """Compute average-referenced gains (electrodes, dipoles, 3): cortical, then left mesial."""
     rng = np.random.default_rng(0)
     outward = rng.standard_normal((_N_CORTICAL, 3))
     outward[:, 2] = np.abs(outward[:, 2] + 0.7) - 0.7
@@ -48,7 +49,7 @@ def _gains(names: tuple[str, ...]) -> Floats:
 def scalp_background(
     names: tuple[str, ...], duration_s: float, sfreq_hz: float, rng: np.random.Generator
 ) -> Floats:
-    """1/f activity all over the cortex, a posterior alpha rhythm, and the amplifier's noise."""
+    """Simulate 1/f activity all over the cortex, posterior alpha, and the amplifier's noise."""
     shape = (len(names), round(duration_s * sfreq_hz))
     gains = _gains(names)[:, :_N_CORTICAL].reshape(len(names), -1)
     gains = gains * rng.lognormal(0, 0.5, gains.shape[1])
@@ -69,7 +70,7 @@ def mesial_spikes(
     amplitude_sd: float,
     rng: np.random.Generator,
 ) -> Spiking:
-    """Left spikes that reach `amplitude_sd` of the background on their best electrode."""
+    """Simulate left spikes that reach `amplitude_sd` of the background on their best electrode."""
     moment = np.array([0.6, -0.2, 0.75]) + 0.15 * rng.standard_normal(3)
     values = _gains(names)[:, _N_CORTICAL + rng.integers(_N_MESIAL)] @ moment
     best = np.abs(values).argmax()
@@ -80,13 +81,13 @@ def mesial_spikes(
 
 
 def trigger_times(count: int, duration_s: float, rng: np.random.Generator) -> Floats:
-    """Irregular times, at least half of their mean interval apart."""
+    """Draw irregular times, at least half of their mean interval apart."""
     ends = np.cumsum(1 + rng.exponential(1, count + 1))
     return 1 + (duration_s - 2) * ends[:-1] / ends[-1]
 
 
 def depth_shaft(spiking: Spiking, sfreq_hz: float, rng: np.random.Generator, at: int = 1) -> Floats:
-    """Ten contacts from the tip outward, with spikes of 700 µV on contact `at`, counted from 0."""
+    """Simulate ten contacts from the tip outward, with spikes of 700 µV on row `at`."""
     profile = 700e-6 / (1 + (np.arange(10) - at) ** 2) ** 1.5
     noise = 30e-6 * coloured_noise((10, len(spiking.course)), sfreq_hz, 2, rng)
     return noise - np.outer(profile, spiking.course)

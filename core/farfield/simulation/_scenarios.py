@@ -17,11 +17,15 @@ TIMING = {
 # Left mesial, right mesial and right lateral frontal: directions from the head's centre.
 _FRONTAL = np.array([[-0.24, 0.62, 0.75], [0.24, 0.72, 0.65], [0.78, 0.55, 0.3]])
 _BELOW_SKULL = (0.014, 0.026)
+"""The range of a MEG source's depth below the inner skull, in metres."""
 _FROM_CONTACTS = (0.008, 0.016)
+"""The range of an SEEG source's distance from the nearest contact."""
 _APART = 0.025
+"""The least distance between two SEEG sources."""
 
 
 def frontal_places(skull: Shell, count: int, rng: np.random.Generator) -> Floats:
+    """Draw up to three frontal positions (count, 3), in metres."""
     rays = _FRONTAL[:count] + rng.uniform(-0.07, 0.07, (count, 3))
     rays /= np.linalg.norm(rays, axis=1, keepdims=True)
     depths = rng.uniform(*_BELOW_SKULL, count)
@@ -29,7 +33,7 @@ def frontal_places(skull: Shell, count: int, rng: np.random.Generator) -> Floats
 
 
 def mostly_tangential(places: Floats, centre: Floats, rng: np.random.Generator) -> Floats:
-    """Orientations within 30° of a sulcal wall's, which MEG sees."""
+    """Draw orientations within 30° of tangential, which MEG sees."""
     rays = (places - centre) / (np.linalg.norm(places - centre, axis=1, keepdims=True) + 1e-12)
     across = np.cross(rays, unit_vectors(len(places), rng))
     across /= np.linalg.norm(across, axis=1, keepdims=True)
@@ -38,7 +42,7 @@ def mostly_tangential(places: Floats, centre: Floats, rng: np.random.Generator) 
 
 
 def places_between(contacts: Floats, count: int, rng: np.random.Generator) -> Floats:
-    """Points among the shafts that no contact touches."""
+    """Draw points (count, 3) among the shafts that no contact touches."""
     points = contacts[rng.integers(len(contacts), size=(3, 2000))].mean(axis=0)
     points += rng.normal(0, 0.005, points.shape)
     distances = KDTree(contacts).query(points)[0]

@@ -9,11 +9,12 @@ from scipy.spatial.distance import cdist
 from farfield._types import Bools, Floats
 
 _EVENT_S = (-0.1, 0.2)
+"""The time around a spike's peak over which sources are compared."""
 _MAX_LAG_S = 0.1
 
 
 def around(times_s: Floats, peaks_s: Floats) -> Bools:
-    """The times that lie within the event of any of the peaks."""
+    """Mark the times that lie within the event of any of the peaks."""
     peaks_s = np.sort(peaks_s)
     return np.searchsorted(peaks_s, times_s - _EVENT_S[0]) > np.searchsorted(
         peaks_s, times_s - _EVENT_S[1]

@@ -14,6 +14,7 @@ from farfield.simulation._shapes import SpikeShapes
 from farfield.simulation._waveforms import bursts, coloured_noise, spike_times, spike_train
 
 _BACKGROUND_V = 50e-6
+"""The background's SD on a typical contact, in volts."""
 # In SD of the background, as in normal SEEG, where such waves pass a spike detector.
 _RHYTHM_SD, _HEARTBEAT_SD = 5, 3
 
@@ -94,7 +95,7 @@ def _background_maps(
 
 
 def background(head: HeadModel, contacts: Floats, scene: Scene, rng: np.random.Generator) -> Floats:
-    """Hundreds of 1/f dipoles, activity local to each contact, and rhythms in bursts."""
+    """Simulate (contacts, samples) of 1/f dipoles, activity local to each contact, and rhythms."""
     shape = (len(contacts), round(scene.duration_s * scene.sfreq_hz))
     data = np.zeros(shape, np.float32)
     for exponent in (scene.exponent - 0.3, scene.exponent + 0.3):
@@ -157,10 +158,24 @@ def simulate_seeg(
     seed: int,
     real: RealBackground | None = None,
 ) -> Simulated:
-    """Simulate at `contacts`, which are where the electrodes truly are (see `displace`).
+    """Simulate SEEG of spiking patches.
 
-    With `real`, its samples take the place of the simulated background and its artefacts, and the
-    result has its channels. The scene must then have its duration and rate.
+    Parameters
+    ----------
+    head : HeadModel
+    contacts : array, shape (contacts, 3)
+        In metres: where the electrodes truly are (see `displace`).
+    patches : sequence of Patch
+    scene : Scene
+    seed : int
+    real : RealBackground, optional
+        Its samples take the place of the simulated background and its artefacts, and the result
+        has its channels. The scene must then have its duration and rate.
+
+    Returns
+    -------
+    Simulated
+        The data in volts, and each patch's time course and spike times.
     """
     rng = np.random.default_rng(seed)
     data = real.data.copy() if real else background(head, contacts, scene, rng)
@@ -190,5 +205,5 @@ def simulate_seeg(
 
 
 def displace(contacts: Floats, scene: Scene, rng: np.random.Generator) -> Floats:
-    """Where contacts truly are, given where they are said to be."""
+    """Move contacts from their stated positions to where they truly are."""
     return contacts + scene.displacement * rng.standard_normal(contacts.shape)

@@ -8,6 +8,7 @@ from scipy import signal
 from scipy.interpolate import CubicSpline
 
 from farfield._types import Floats, Ints
+from farfield.preprocessing._epochs import cut_epochs
 from farfield.simulation._waveforms import spike_shape
 
 ShapeName = Literal["spike", "sharp_wave", "polyspike"]
@@ -51,10 +52,10 @@ class SpikeShapes:
 
 
 def cut_shapes(course: Floats, peaks: Ints, sfreq_hz: float) -> SpikeShapes:
-    """The stretches of a real signal around `peaks`, brought to zero at both ends."""
+    """Cut a real signal around `peaks`, and taper each stretch to zero at both ends."""
     before, after = round(_BEFORE_S * sfreq_hz), round(_AFTER_S * sfreq_hz)
     peaks = peaks[(peaks >= before) & (peaks + after < len(course))]
-    waves = course[peaks[:, None] + np.arange(-before, after + 1)].astype(float)
+    waves = cut_epochs(course, peaks, np.arange(-before, after + 1)).astype(float)
     waves -= np.median(waves[:, : before // 2], axis=1, keepdims=True)
     waves *= np.interp(
         np.arange(waves.shape[1]), np.array([0, 0.15, 0.65, 1]) * (before + after), [0, 1, 1, 0]
@@ -63,7 +64,7 @@ def cut_shapes(course: Floats, peaks: Ints, sfreq_hz: float) -> SpikeShapes:
 
 
 def drawn_shapes(name: ShapeName, rng: np.random.Generator) -> SpikeShapes:
-    """Spikes about 25 ms wide at half height, sharp waves of 70 ms, or runs of 2 to 5 spikes."""
+    """Draw spikes about 25 ms wide at half height, sharp waves of 70 ms, or runs of 2 to 5."""
     times_s = np.arange(-_BEFORE_S, _AFTER_S, 1 / _DRAWN_HZ)
 
     def draw() -> Floats:
