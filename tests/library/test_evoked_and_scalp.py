@@ -111,3 +111,4 @@ def test_scalp_equals_the_jobs(triggers, tmp_path):
         assert "a source is detected, largest on FT9" in repr(result)
     else:
         assert "only screened" in result._repr_html_()
+        assert "best guess" in result.plot().texts[-1].get_text()

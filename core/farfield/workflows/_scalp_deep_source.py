@@ -1,9 +1,11 @@
 """The scalp workflow of Ternisien 2023: a source that the eye cannot see."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, Literal
 
+from matplotlib.figure import Figure
 from pydantic import Field, model_validator
 
 from farfield._errors import InputError
@@ -127,6 +129,15 @@ class DeepSourceResult(Result[DeepSource]):
         return headline, [], [*callout.lines, *(f"Warning: {note}" for note in self.warnings)]
 
 
+@contextmanager
+def _figure(answer: DeepSource, arrays: Mapping[str, Any]) -> Iterator[Figure]:
+    """Draw the report's figure, with the doubt that the report puts in its caption."""
+    with scalp_figure(answer, arrays) as figure:
+        if answer.overruled or not answer.detected:
+            figure.text(0.99, 0.01, "Only the test's best guess: noise gives one too.", ha="right")
+        yield figure
+
+
 def _test(files: ScalpFiles, params: DeepSourceParams, progress: Progress) -> Tested:
     if is_screening(files, params):
         screening = share(params, ScalpParams)
@@ -209,6 +220,4 @@ def scalp_deep_source(
     answer = tested.verdict(settings.components)
     report = partial(render_scalp, answer, tested.arrays, settings.shown(), library_provenance())
     progress(1, "done")
-    return DeepSourceResult(
-        answer, report, partial(scalp_figure, answer, tested.arrays), settings.alpha
-    )
+    return DeepSourceResult(answer, report, partial(_figure, answer, tested.arrays), settings.alpha)
