@@ -83,6 +83,13 @@ def analyze(
     _print_ending(report)
 
 
+def save_demo(folder: Path) -> None:
+    truth = write_demo(folder)
+    print(f"Recording: {truth.recording}")
+    print(f"Electrodes: {truth.electrodes}, in the frame {truth.frame}")
+    print(f"True position of the leading source: {_point(truth.position_mm)} mm")
+
+
 def demo(report: Path, scratch: Path) -> None:
     status.print("Simulating a patient.")
     truth = write_demo(scratch / "patient")

@@ -87,12 +87,25 @@ def analyze(
 
 
 @app.command()
-def demo(report: Report = Path("report-demo.html")) -> None:
+def demo(
+    report: Report = Path("report-demo.html"),
+    files: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            file_okay=False,
+            help="Only write the patient's recording and coordinates to this folder.",
+        ),
+    ] = None,
+) -> None:
     """Analyse a simulated patient, and compare with the truth."""
     with _working() as scratch:
         from farfield_cli import _analyze
 
-        _analyze.demo(report, scratch)
+        if files:
+            _analyze.save_demo(files)
+        else:
+            _analyze.demo(report, scratch)
 
 
 @app.command()
