@@ -26,7 +26,7 @@ test: .venv/compiled
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 3 --dist loadgroup \
 		--no-loadscope-reorder
 
-# Needs an idle machine. ROWS names some rows of the table in docs/performance.md.
+# Needs an idle machine. ROWS names some rows of the table in docs/methods/performance.md.
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.speed $(ROWS)
 

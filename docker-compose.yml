@@ -1,4 +1,4 @@
-# Put POSTGRES_PASSWORD and REDIS_PASSWORD in .env first: see docs/deployment.md.
+# Put POSTGRES_PASSWORD and REDIS_PASSWORD in .env first: see docs/operation/deployment.md.
 name: farfield
 
 x-farfield: &farfield

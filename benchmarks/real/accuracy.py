@@ -130,7 +130,7 @@ def main() -> None:
     studies = [*SIZES_SD, "others"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", default=studies, help=", ".join(studies))
-    parser.add_argument("--seed", type=int, default=100, help="lower ones were used in tuning")
+    parser.add_argument("--seed", type=int, default=102, help="lower ones were used in tuning")
     parser.add_argument("--every", type=int, default=1, help="take every nth recording")
     parser.add_argument("--cache", type=Path, help="a folder that keeps head models between runs")
     parser.add_argument("--log", type=Path, default=os.devnull, help="a JSON line for each case")

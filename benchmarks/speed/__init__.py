@@ -1,1 +1,1 @@
-"""Farfield and its peers side by side. `make bench` writes the table in docs/performance.md."""
+"""Farfield and its peers side by side. `make bench` writes docs/methods/performance.md."""

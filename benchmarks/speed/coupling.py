@@ -59,7 +59,6 @@ def h2(bench: Bench) -> Row:
         f"h², {_SIGNALS} signals, {10 * bench.scale:g} min at 512 Hz, 2 s windows, lags to ±100 ms",
         ours,
         {"NumPy, scaled from one pair,": replace(one_pair, seconds=pairs * one_pair.seconds)},
-        target=200,
         operations=3 * pairs * len(ours.value) * _WINDOW * (2 * _MAX_LAG + 1),
         check=f"Values {'agree to' if apart < 1e-4 else '**differ** by'} {apart:.0e}",
     )

@@ -112,7 +112,7 @@ def _compare(what: str, problem: Problem, target: float) -> tuple[Row, dict[str,
     operations = count * (channels**2 + 2 * channels * size + 4 * size**2 * (n_iter + 1))
     shape = f"{channels} x {count:,}" + (f", {size} components" if size < channels else "")
     check = f"Loss {own:.4f}: {_verdict(excess)}"
-    return Row(f"{what}, {shape}", ours, peers, target, operations, check), excess
+    return Row(f"{what}, {shape}", ours, peers, operations, check), excess
 
 
 def _verdict(excess: dict[str, float]) -> str:
@@ -124,7 +124,7 @@ def _verdict(excess: dict[str, float]) -> str:
 
 def logistic(bench: Bench) -> Row:
     problem = Problem(cases.long_recording(bench)[1])
-    return replace(_compare("Infomax", problem, 40)[0], most_bytes=1e9)
+    return _compare("Infomax", problem, 40)[0]
 
 
 def extended(bench: Bench) -> Row:

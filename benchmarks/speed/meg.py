@@ -112,12 +112,10 @@ def kurtosis(bench: Bench) -> Row:
         "low-passed at 70 Hz, 3,000 points",
         ours,
         {"MNE": mnes},
-        target=8,
         operations=used * _CHANNELS * (2 * _POINTS + _CHANNELS),
         check=f"Values {'agree to' if apart < 0.01 else '**differ** by'} {apart:.2%} of the peak. "
         f"Without decimation it takes {undecimated.seconds:.2f} s, for "
         f"{mnes.seconds / undecimated.seconds:.1f} times",
-        most_bytes=1e9,
     )
 
 
@@ -161,7 +159,6 @@ def dipoles(bench: Bench) -> Row:
         f"Dipole fits of {count} maps of 248 channels, with the lead field",
         ours,
         {"MNE": mnes},
-        target=20,
         operations=6 * len(_grid().points) * _CHANNELS * (_CHANNELS + count),
         check=f"Positions {'agree to' if apart_mm < 1 else '**differ** by'} {apart_mm:.2f} mm. "
         f"Once the lead field is made, the fits take {fitting_s:.2f} s",

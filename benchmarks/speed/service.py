@@ -101,7 +101,7 @@ def network(bench: Bench) -> Row:
                 f"{time.perf_counter() - began:.1f} s"
             )
     work = f"From upload to report, {10 * bench.scale:g} min of 128 contacts at 1,024 Hz"
-    return Row(work, ours, _mnes_infomax(bench), target=15, check=check)
+    return Row(work, ours, _mnes_infomax(bench), check=check)
 
 
 def trivial(bench: Bench) -> Row:

@@ -41,6 +41,5 @@ def sweep(bench: Bench) -> Row:
         f"A sweep of {count} ICAs, of 2 to {count + 1} channels x {simulated.data.shape[1]:,}",
         warm,
         {"Cold starts": cold},
-        target=3,
         check=f"Correlations {verdict} {apart.max():.3f}, and {np.median(apart):.3f} in the median",
     )

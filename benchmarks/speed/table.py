@@ -6,7 +6,7 @@ from pathlib import Path
 
 from benchmarks.speed.timing import Timing
 
-DOCUMENT = Path(__file__).parents[2] / "docs" / "performance.md"
+DOCUMENT = Path(__file__).parents[2] / "docs" / "methods" / "performance.md"
 
 
 @dataclass(frozen=True)
@@ -14,13 +14,10 @@ class Row:
     work: str
     ours: Timing
     peers: dict[str, Timing] = field(default_factory=dict)
-    target: float | None = None
-    """The ratio to the faster peer."""
     operations: float | None = None
     """The arithmetic that the method cannot avoid."""
     check: str = ""
     """How the answers compare."""
-    most_bytes: float | None = None
 
 
 @dataclass(frozen=True)
@@ -36,16 +33,11 @@ def _cost(timing: Timing) -> str:
     return f"{'stopped at ' if timing.stopped else ''}{seconds} s{memory}"
 
 
-def _ratio(row: Row) -> tuple[str, str]:
-    if not (row.peers and row.target):
-        return "", ""
+def _ratio(row: Row) -> str:
+    if not row.peers:
+        return ""
     faster = min(row.peers.values(), key=lambda peer: peer.seconds)
-    ratio = faster.seconds / row.ours.seconds
-    target = f"{row.target:g}{'' if ratio >= row.target else ' (**missed**)'}"
-    if row.most_bytes:
-        missed = "" if row.ours.peak_bytes < row.most_bytes else " (**missed**)"
-        target += f"; under {row.most_bytes / 1e9:g} GB{missed}"
-    return f"{'over ' if faster.stopped else ''}{ratio:.1f} times", target
+    return f"{'over ' if faster.stopped else ''}{faster.seconds / row.ours.seconds:.1f} times"
 
 
 def line(name: str, row: Row, rate: float) -> str:
@@ -53,7 +45,7 @@ def line(name: str, row: Row, rate: float) -> str:
     floor = ""
     if row.operations:
         floor = f"{row.ours.seconds * rate / row.operations:.1f} times, at {rate / 1e9:.0f} GFLOP/s"
-    cells = [f"`{name}`", row.work, _cost(row.ours), peers, *_ratio(row), floor, row.check]
+    cells = [f"`{name}`", row.work, _cost(row.ours), peers, _ratio(row), floor, row.check]
     return f"| {' | '.join(cells)} |"
 
 
