@@ -64,9 +64,9 @@ def spheres(*radii):
 @pytest.fixture
 def coarse(monkeypatch):
     monkeypatch.setattr(_shell, "VERTICES", 200)
-    _shell._globe.cache_clear()
+    _shell._unit_sphere.cache_clear()
     yield
-    _shell._globe.cache_clear()
+    _shell._unit_sphere.cache_clear()
 
 
 def test_sphere_equals_the_legendre_series():

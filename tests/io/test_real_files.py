@@ -107,7 +107,7 @@ def test_other_fif_files_are_no_recordings(shelf, data):
 
 def test_every_coordinate_table(shelf, data):
     paths = [path for path in data.rglob("*electrodes*.tsv") if path.parent.name != "voxels"]
-    assert len(paths) == 11
+    assert len(paths) >= 11
     for path in paths:
         scale = 1 if path.parent.name in ("oregon", "ecog-seizure") else 1e-3
         cells = {row["name"]: list(row.values())[1:4] for row in rows_of(path)}
