@@ -1,11 +1,23 @@
 """Service and page tests run against real Postgres, Valkey, API and worker processes."""
 
+import gc
 import os
 from pathlib import Path
 
 import pytest
 
 from tests.service.harness import Stack, write_electrodes, write_recording
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """Collecting imports the whole of the science, which the collector need never search."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -7,7 +7,7 @@ from datetime import datetime
 from typing import Annotated, Any, Generic, TypeVar
 
 from fastapi import Depends, Query
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 from sqlalchemy import Select, func, select
 from sqlalchemy.orm import Session
 
@@ -24,9 +24,11 @@ class Identified(Shown):
 
 
 class Page(Shown, Generic[T]):
+    # Pydantic would search every frame for the docstrings of each Page[...], at every start.
+    model_config = ConfigDict(use_attribute_docstrings=False)
+
     items: list[T]
-    total: int
-    """How many items all pages hold together."""
+    total: int = Field(description="How many items all pages hold together.")
     limit: int
     offset: int
 
