@@ -81,6 +81,15 @@ def test_sloreta_and_its_volume(pair, tmp_path):
         assert f"map-{source['name']}.nii.gz" in job.artifacts
 
 
+def test_a_faint_leader_is_confirmed_by_its_followers_timing(tmp_path):
+    faint = replace(DEMO_PATCHES[0], amplitude_sd=2.4)
+    job = analyse(tmp_path, simulate(faint, DEMO_PATCHES[1]))
+    first, _ = job.result["sources"]
+    assert first["name"] in job.steps["separation"].result["candidates"]
+    assert first["name"] == job.result["leader"] and first["probability"] >= 0.5
+    assert miss_mm(first, faint) < 10
+
+
 def test_weak_source_that_ica_alone_loses(tmp_path):
     patch = replace(DEMO_PATCHES[0], amplitude_sd=1.8)
     samples = simulate(patch)

@@ -14,6 +14,7 @@ from scipy.cluster.hierarchy import DisjointSet
 
 from farfield._sources import Sources
 from farfield._types import Floats, Ints
+from farfield.detection._model import EPILEPTIC
 from farfield.localization._locator import Located
 from farfield.localization._verdict import radius_finding
 from farfield.results._network import GRADES
@@ -22,6 +23,7 @@ from farfield.results._network import GRADES
 # holds nearly all neighbouring phases of a spike that crosses 9 cm² (benchmarks/foci.py). Up to the
 # third, the width of such a patch when it is folded, there must be further signs.
 _SAME_PLACE, _NEIGHBOURING, _ONE_PATCH = 0.007, 0.014, 0.026
+_DISTINCT = 0.02  # nearer to a focus than this, a doubtful component may be one of its phases
 _LONGEST_LAG_S = 0.3  # from a spike to its slow wave
 _LAG_TOLERANCE_S = 0.025  # the jitter of a lag that still counts as steady
 _SAME_CHANNELS = 0.4  # of the power of each map
@@ -29,6 +31,8 @@ _TOGETHER = 0.5  # of the rarer source's spikes
 _FEWEST_TOGETHER = 3  # pairs of spikes; any one or two fit some lag
 _IN_PROPORTION = 0.45  # a correlation of heights that chance seldom gives to 20 spikes
 _FEWEST_PAIRS = 8  # of spikes, for a correlation of their heights
+# Normal waves seldom keep time with a focus's spikes. This is a cautious choice, and not fitted.
+_ODDS_OF_KEEPING_TIME = 20
 
 
 @dataclass(frozen=True)
@@ -139,6 +143,19 @@ def _entry(
     return replace(central, source=source.model_copy(update=changes))
 
 
+def _phase(one: Located, sources: Sources) -> Phase:
+    assert sources.maps is not None
+    source, row = one.source, sources.names.index(one.source.name)
+    return Phase(
+        np.array(source.position_mm) / 1e3,
+        source.confidence_radius_mm / 1e3,
+        one.is_dipole,
+        sources.maps[:, row],
+        sources.courses[row],
+        sources.spikes[source.name],
+    )
+
+
 def one_per_focus(
     found: Sequence[Located], sources: Sources, doubtful: Collection[str]
 ) -> list[Located]:
@@ -147,22 +164,11 @@ def one_per_focus(
     `doubtful` components join the focus whose phases they are. They neither move it, nor join two.
     """
     assert sources.maps is not None
-    rows = sources.rows([one.source.name for one in found])
     powers = {
         name: float(values @ values) * (1 + len(sources.spikes[name]))
         for name, values in zip(sources.names, sources.maps.T.astype(float), strict=True)
     }
-    phases = [
-        Phase(
-            np.array(one.source.position_mm) / 1e3,
-            one.source.confidence_radius_mm / 1e3,
-            one.is_dipole,
-            sources.maps[:, row],
-            sources.courses[row],
-            sources.spikes[one.source.name],
-        )
-        for one, row in zip(found, rows, strict=True)
-    ]
+    phases = [_phase(one, sources) for one in found]
 
     def grouped(indices: Sequence[int]) -> list[list[int]]:
         groups = group_phases([phases[k] for k in indices], sources.timeline.sfreq_hz)
@@ -182,3 +188,27 @@ def one_per_focus(
         else found[focus[0]]
         for focus, own in zip([*foci, *rest], [*counted, *rest], strict=True)
     ]
+
+
+def confirmed_by_timing(
+    candidate: Located, foci: Sequence[Located], sources: Sources
+) -> Located | None:
+    """Judge a candidate anew if it is a distinct dipole that fires with an epileptic focus.
+
+    A faint leader would otherwise stay out of the links, and its follower be named in its place.
+    Gives `None` unless that makes it epileptic.
+    """
+    own, others = _phase(candidate, sources), [_phase(one, sources) for one in foci]
+    distances = [np.linalg.norm(own.position - other.position) for other in others]
+    if not own.is_dipole or min(distances, default=0) < max(own.radius, _DISTINCT):
+        return None
+    before = candidate.source.probability or 0
+    odds = _ODDS_OF_KEEPING_TIME * before / (1 - before)
+    for focus, other in zip(foci, others, strict=True):
+        count = len(_paired(own, other, sources.timeline.sfreq_hz)[0])
+        keeps_time = count >= max(_FEWEST_PAIRS, _TOGETHER * len(own.spikes))
+        if keeps_time and odds / (1 + odds) >= EPILEPTIC:
+            said = f"{count} faint spikes keep a steady lag to those of {focus.source.name}."
+            changes = {"probability": round(odds / (1 + odds), 4), "judgement": said}
+            return replace(candidate, source=candidate.source.model_copy(update=changes))
+    return None

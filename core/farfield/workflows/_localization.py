@@ -8,7 +8,7 @@ import numpy as np
 from farfield._sources import Sources
 from farfield._types import Floats, Progress, no_progress
 from farfield.detection._decimation import Decimated
-from farfield.detection._foci import one_per_focus
+from farfield.detection._foci import confirmed_by_timing, one_per_focus
 from farfield.detection._labels import judge_spikes
 from farfield.detection._model import EPILEPTIC
 from farfield.localization._fit import data_whitener
@@ -160,6 +160,10 @@ def locate_components(
         found = one_per_focus(found, separation.sources, doubtful)
     candidates = [one for one in found if one.source.name in doubtful]
     found = [one for one in found if one.source.name not in doubtful]
+    if params.merge_phases and params.components is None:  # a user's own choice stands
+        confirmed = [confirmed_by_timing(one, found, separation.sources) for one in candidates]
+        found += [one for one in confirmed if one]
+        candidates = [old for old, new in zip(candidates, confirmed, strict=True) if not new]
     sources = _located_sources(separation, found, candidates, prepared.locator)
     if untangling and len(found) > 1:
         sources = _spikes_again(sources)
