@@ -16,8 +16,8 @@ from scipy.spatial import KDTree
 
 from farfield._types import Floats
 from farfield.forward._analytic import Sphere
+from farfield.forward._layers import inner_skull
 from farfield.forward._patch import unit_vectors
-from farfield.forward._shell import Shell, middle, shell_of
 from farfield.io.anatomy._template import template
 from farfield.simulation._files import write_edf
 from farfield.simulation._seeg import Patch, RealBackground, Scene, displace, simulate_seeg
@@ -70,12 +70,6 @@ def real_shapes() -> dict[str, SpikeShapes]:
     return shapes
 
 
-@cache
-def _skull() -> Shell:
-    mesh = template().meshes["inner_skull"]
-    return shell_of(mesh, middle(mesh.vertices))
-
-
 @dataclass(frozen=True)
 class Normal:
     """A minute of bipolar SEEG that the atlas's authors judged free of spikes."""
@@ -120,7 +114,9 @@ class Normal:
         points = self.middles[rng.integers(len(self.middles), size=2000)]
         points = points + rng.uniform(-0.018, 0.018, points.shape)
         distances = KDTree(self.middles).query(points)[0]
-        inside = _skull().depth(points) > 0.008
+        skull = inner_skull(template())
+        assert skull is not None
+        inside = skull.depth(points) > 0.008
         return points[inside & (distances >= 0.008) & (distances <= 0.018)][0]
 
     def with_spikes(

@@ -15,6 +15,7 @@ from scipy.cluster.hierarchy import DisjointSet
 from farfield._sources import Sources
 from farfield._types import Floats, Ints
 from farfield.detection._model import EPILEPTIC
+from farfield.detection._peaks import nearest_of
 from farfield.localization._locator import Located
 from farfield.localization._verdict import radius_finding
 from farfield.results._network import GRADES
@@ -55,9 +56,7 @@ def _paired(one: Phase, other: Phase, sfreq_hz: float) -> tuple[Ints, Ints]:
     """Pair the spikes of two sources that follow one another at their commonest lag."""
     if not len(one.spikes) or not len(other.spikes):
         return one.spikes[:0], other.spikes[:0]
-    after = np.searchsorted(other.spikes, one.spikes)
-    sides = other.spikes[np.clip([after - 1, after], 0, len(other.spikes) - 1)]
-    nearest = sides[np.abs(sides - one.spikes).argmin(axis=0), np.arange(len(after))]
+    nearest = nearest_of(other.spikes, one.spikes)
     lags = (nearest - one.spikes) / sfreq_hz
     tried = np.arange(-_LONGEST_LAG_S, _LONGEST_LAG_S, _LAG_TOLERANCE_S / 4)
     fits = np.abs(lags - tried[:, None]) <= _LAG_TOLERANCE_S

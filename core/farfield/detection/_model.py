@@ -11,7 +11,6 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from scipy.special import expit
 
 from farfield._types import Floats
 from farfield.detection._measures import Measures
@@ -64,9 +63,6 @@ class SpikeModel:
 
     def log_odds(self, measures: Measures) -> float:
         return float(self.intercept + term_values(measures) @ [self.weights[n] for n in TERMS])
-
-    def probability(self, measures: Measures) -> float:
-        return float(expit(self.log_odds(measures)))
 
     def objections(self, measures: Measures) -> list[str]:
         """Name the measures that lower the log odds most, the worst first."""

@@ -27,10 +27,15 @@ def snap_to_peaks(course: Floats, samples: Ints, sfreq_hz: float) -> Ints:
     return np.unique(align_to_peaks(course, samples, int(PEAK_REACH_S * sfreq_hz)))
 
 
+def nearest_of(others: Ints, samples: Ints) -> Ints:
+    """Give for each of `samples` the nearest of the sorted `others`, which must not be empty."""
+    after = np.searchsorted(others, samples)
+    sides = others[np.clip([after - 1, after], 0, len(others) - 1)]
+    return sides[np.abs(sides - samples).argmin(axis=0), np.arange(len(samples))]
+
+
 def coincidence_share(samples: Ints, others: Ints, within: float) -> float:
     """Give the share of `samples` that lie `within` so many samples of the sorted `others`."""
     if not len(samples) or not len(others):
         return 0.0
-    after = np.searchsorted(others, samples)
-    nearest = others[np.clip([after - 1, after], 0, len(others) - 1)]
-    return float(np.mean(np.abs(samples - nearest).min(axis=0) <= within))
+    return float(np.mean(np.abs(samples - nearest_of(others, samples)) <= within))

@@ -1,7 +1,7 @@
 """Choose a head model and a source space for an implantation."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
@@ -19,7 +19,7 @@ from farfield.forward._region import Region, check_size, check_space, make_space
 from farfield.forward._shell import Shell, middle
 from farfield.io._names import listing
 from farfield.io.anatomy._anatomy import Anatomy
-from farfield.io.anatomy._parts import Mesh, Segmentation
+from farfield.io.anatomy._parts import Mesh
 from farfield.io.anatomy._template import template
 from farfield.io.electrodes._contacts import Contacts
 
@@ -52,11 +52,13 @@ class Forward:
     space: SourceSpace
     region: Region
     warnings: tuple[str, ...] = ()
-    brain: Segmentation | None = None
-    cortex: Mapping[str, Mesh] = field(default_factory=dict)
     anatomy: Anatomy | None = None
     skull: Shell | None = None
     """The anatomy's inner skull, before it was grown to hold the contacts."""
+
+    @property
+    def cortex(self) -> Mapping[str, Mesh]:
+        return self.anatomy.cortex if self.anatomy else {}
 
     def inside(self, points: Floats) -> Bools:
         """Whether a source may lie at each of `points` (n, 3), on the grid or off it."""
@@ -64,7 +66,8 @@ class Forward:
 
     def label(self, points: Floats) -> list[str | None]:
         """Name the anatomical structure at each of `points` (n, 3), where it is known."""
-        return [self.brain.name(point) if self.brain else None for point in points]
+        brain = self.anatomy.brain if self.anatomy else None
+        return [brain.name(point) if brain else None for point in points]
 
 
 @dataclass(frozen=True)
@@ -107,11 +110,8 @@ def make_forward(
     space = make_space(params.source_space, region, plan.anatomy, params.grid_mm / 1e3)
     if space.normals is not None:
         region = near_space(region, space)
-    brain, cortex = (plan.anatomy.brain, plan.anatomy.cortex) if plan.anatomy else (None, {})
     warnings = (*plan.warnings, *notes)
-    return Forward(
-        head, plan.head_name, space, region, warnings, brain, cortex, plan.anatomy, plan.skull
-    )
+    return Forward(head, plan.head_name, space, region, warnings, plan.anatomy, plan.skull)
 
 
 def _plan(contacts: Contacts, given: Anatomy | None, params: ForwardParams) -> _Plan:
